@@ -1,0 +1,1 @@
+"""Ictus: real-time seizure detection. Research software, not a medical device."""

@@ -1,0 +1,5 @@
+"""`python -m ictus`."""
+
+from ictus.cli import main
+
+main()

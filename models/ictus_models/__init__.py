@@ -1,0 +1,1 @@
+"""Features, the model file, ONNX inference, the alarm rule and delay scoring."""

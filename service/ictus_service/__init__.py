@@ -1,0 +1,1 @@
+"""Ingest, live streams, alerts, the store, the API and the dashboard."""

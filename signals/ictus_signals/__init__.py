@@ -1,0 +1,1 @@
+"""Channels, units, chunks, epoching, quality, resampling, readers, labels and the simulator."""

@@ -1,0 +1,1 @@
+"""Data sets, channel selection, fitting, export, evaluation and studies."""
