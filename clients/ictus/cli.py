@@ -1,5 +1,7 @@
 """The `ictus` command."""
 
+import importlib
+import importlib.util
 import sys
 
 import typer
@@ -18,6 +20,15 @@ app = typer.Typer(
 @app.callback()
 def _options() -> None:
     pass
+
+
+for _name in "demo inspect simulate train detect evaluate study recipes serve token replay watch bridge export".split():  # noqa: SIM905
+    if importlib.util.find_spec(f"ictus.commands.{_name}"):
+        _command = getattr(importlib.import_module(f"ictus.commands.{_name}"), _name)
+        if isinstance(_command, typer.Typer):
+            app.add_typer(_command, name=_name)
+        else:
+            app.command(_name)(_command)
 
 
 def main() -> None:
