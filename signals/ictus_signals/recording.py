@@ -4,8 +4,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from ictus_signals.stream import Chunk
+from ictus_signals.channels import format_labels
+from ictus_signals.errors import RecordingError, UnitError
+from ictus_signals.stream import Chunk, Seizure
+
+NO_UNIT = "no unit"
+NOT_A_VOLTAGE = "not a voltage"
 
 
 @dataclass(frozen=True)
@@ -18,6 +24,14 @@ class Channel:
     unused: str | None = None
 
 
+class Annotation(NamedTuple):
+    """A note inside a recording, in seconds from the first sample. Its text may name the patient: never show it."""
+
+    onset_s: float
+    duration_s: float | None
+    text: str
+
+
 class Recording(ABC):
     """An open recording. Samples stay on disk until they are asked for, and no file handle is held between reads."""
 
@@ -26,11 +40,30 @@ class Recording(ABC):
     segments_s: Sequence[tuple[float, float]]
     """Start and end of every contiguous stretch, in seconds from the first sample."""
     warnings: list[str]
+    """What was odd about the file. Reading its labels adds to the list."""
+    format: str = ""
+    annotations: Sequence[Annotation] = ()
+    start_clock_s: float | None = None
+    """Time of day of the first sample, in seconds since midnight, for labels in clock times. No date is kept."""
+    own_seizures: Sequence[Seizure] | None = None
+    """Labels that the format itself implies, as the names of clips do."""
+
+    @property
+    def end_s(self) -> float:
+        """The time at which the last segment ends."""
+        return self.segments_s[-1][1] if self.segments_s else 0.0
 
     @property
     def eeg(self) -> list[int]:
-        """Positions of the channels that detection would use. They share one rate."""
-        return [index for index, channel in enumerate(self.channels) if channel.unused is None]
+        """Positions of the channels that detection would use. They share one rate. Raises if there is none."""
+        if picks := [index for index, channel in enumerate(self.channels) if channel.unused is None]:
+            return picks
+        reasons = {channel.unused for channel in self.channels}
+        if NO_UNIT in reasons:
+            raise UnitError(f"{self.path} does not say what unit its samples are in; give it with --unit, as in uV")
+        found = format_labels([f"{channel.label} ({channel.unused})" for channel in self.channels], most=6)
+        cure = "give the true unit with --unit" if NOT_A_VOLTAGE in reasons else "choose a recording that has EEG"
+        raise RecordingError(f"{self.path} has no usable EEG channel (it has {found}); {cure}")
 
     @abstractmethod
     def chunks(self, picks: Sequence[int], *, start_s: float = 0.0, stop_s: float | None = None) -> Iterator[Chunk]:
