@@ -1,0 +1,148 @@
+"""A numba number type that holds one float32 for each of 16 channels.
+
+EEG arrives as samples × channels, and nearly every formula treats all channels alike. A kernel written for
+one channel with `Lanes` values therefore runs on 16 at once, in whatever vector instructions the processor
+has. LLVM's own vectoriser does not manage this for loops as short as a channel count.
+
+Arrays are C-contiguous float32 with a multiple of `WIDTH` columns. Nothing checks bounds.
+Numba's cache does not notice changes to this file: delete the `__pycache__` folders after editing it.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+from ictus_signals.stream import Samples
+
+WIDTH = 16
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
+_FUSE = ("contract",)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function with numba: cached on disk, releasing the GIL, dividing by zero as NumPy does."""
+    return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def lane_array(rows: int, n_channels: int) -> Samples:
+    """Return zeros with `n_channels` columns rounded up to whole lanes, aligned to a cache line."""
+    columns = -(-n_channels // WIDTH) * WIDTH
+    spare = np.zeros(rows * columns + WIDTH, np.float32)
+    skip = -spare.ctypes.data % 64 // 4
+    return spare[skip : skip + rows * columns].reshape(rows, columns)
+
+
+def as_lanes(samples: Samples) -> Samples:
+    """Copy samples × channels into a lane array."""
+    padded = lane_array(*samples.shape)
+    padded[:, : samples.shape[1]] = samples
+    return padded
+
+
+class _Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_LANES = _Lanes()
+register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    pointer = cgutils.get_item_pointer(context, builder, signature.args[0], array, arguments[1:3])
+    return builder.bitcast(pointer, _VECTOR.as_pointer())
+
+
+def _is_lane_array(array: Any) -> bool:
+    return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (types.float32, 2, "C")
+
+
+def _load(_: Any, array: Any, row: Any, column: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return (_LANES(array, types.intp, types.intp), generate) if _is_lane_array(array) else None
+
+
+def _store(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[3], _address(context, builder, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, types.intp, _LANES), generate) if _is_lane_array(array) else None
+
+
+def _vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if kind == _LANES:
+        return value
+    scalar = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(_VECTOR(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, _INTEGERS(0))
+
+
+def _unary(build: Callable[[Any, Any], Any]) -> Any:
+    def typed(_: Any, a: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return build(builder, _vector(context, builder, a, arguments[0]))
+
+        return _LANES(a), generate
+
+    return intrinsic(typed)
+
+
+def _binary(build: Callable[[Any, Any, Any], Any]) -> Any:
+    def typed(_: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            left, right = (_vector(context, builder, *pair) for pair in zip((a, b), arguments, strict=True))
+            return build(builder, left, right)
+
+        return _LANES(a, b), generate
+
+    return intrinsic(typed)
+
+
+def _llvm(name: str) -> Any:
+    def build(builder: Any, value: Any) -> Any:
+        kind = ir.FunctionType(_VECTOR, [_VECTOR])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f32"), [value])
+
+    return _unary(build)
+
+
+def _define(symbols: tuple[Any, Any], instruction: str) -> None:
+    operation = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FUSE))
+
+    def implement(a: Any, b: Any) -> Any:
+        return (lambda a, b: operation(a, b)) if _LANES in (a, b) else None
+
+    for symbol in symbols:
+        overload(symbol, strict=False)(implement)
+
+
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul, operator.imul), "fmul")
+_define((operator.truediv, operator.itruediv), "fdiv")
+
+load = intrinsic(_load)
+"""`load(array, row, column)` is `array[row, column : column + WIDTH]`."""
+store = intrinsic(_store)
+"""`store(array, row, column, value)` writes what `load` reads."""
+splat = _unary(lambda _, value: value)
+"""The same number in every lane."""
+absolute = _llvm("fabs")
+root = _llvm("sqrt")
+larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+equal = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("==", a, b), _VECTOR(1.0), _VECTOR(0.0)))
+"""One in the lanes that are equal, zero in the others."""
