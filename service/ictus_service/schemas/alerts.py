@@ -1,0 +1,77 @@
+"""Alerts, and what people do with them."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field, StringConstraints
+
+from ictus_service.schemas.common import Label, Request, Seconds
+
+Kind = Literal["seizure", "technical"]
+State = Literal["raised", "escalated", "acknowledged", "ended", "interrupted", "resumed", "reviewed"]
+Cause = Literal["signal_lost", "gaps", "bad_channels", "amplitude", "falling_behind", "storage", "cut_off"]
+Escalation = Literal["prolonged", "unanswered"]
+Verdict = Literal["confirmed", "rejected"]
+
+
+class Alert(BaseModel):
+    """One alert as it stands after the change numbered `seq`. Fields that end in `_s` are stream time."""
+
+    seq: int = 0
+    id: str
+    stream: str | None = Field(description="Null for a fault of the service itself")
+    kind: Kind
+    state: State = Field("raised", description="The latest change")
+    active: bool = Field(True, description="Whether the seizure or the fault is going on")
+    outcome: Literal["ended", "interrupted"] | None = Field(None, description="`interrupted`: lost from sight")
+    cause: Cause | None = None
+    message: str
+    run: str | None = None
+    model: str | None = None
+    node: str = ""
+    raised_at: datetime
+    changed_at: datetime
+    ended_at: datetime | None = None
+    alarm_s: float | None = None
+    end_s: float | None = None
+    p_ictal: float | None = Field(None, description="At the alarm")
+    p_early: float | None = None
+    channels: list[str] = Field([], description="Those that changed most, or the faulty ones")
+    escalations: list[Escalation] = []
+    acknowledged_by: str | None = None
+    acknowledged_at: datetime | None = None
+    verdict: Verdict | None = None
+    onset_s: float | None = Field(None, description="As corrected in the review")
+    note: str = ""
+    reviewed_by: str | None = None
+    reviewed_at: datetime | None = None
+    clip_start_s: float | None = Field(None, description="The stream time of the clip's first sample")
+    stored: bool = Field(True, description="False if the disk could not take this change")
+
+    @property
+    def is_open(self) -> bool:
+        """Tell whether the alert belongs in view: it is going on, or is a seizure that nobody has acknowledged."""
+        return self.active or (self.kind == "seizure" and self.acknowledged_at is None)
+
+
+class AlertPage(BaseModel):
+    """Alerts, newest first. Pass `next` as `cursor` for older ones, and `seq` as `after` to follow on."""
+
+    items: list[Alert]
+    next: str | None
+    seq: int
+
+
+class Acknowledgement(BaseModel):
+    """`by` names the person; the token's name is recorded with it."""
+
+    by: Label | None = None
+
+
+class Review(Request):
+    """A verdict on a seizure alert. It acknowledges the alert too, and replaces an earlier review."""
+
+    verdict: Verdict
+    onset_s: Seconds | None = None
+    note: Annotated[str, StringConstraints(max_length=4000)] = ""
+    by: Label | None = None

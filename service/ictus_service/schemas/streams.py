@@ -1,0 +1,174 @@
+"""Streams: how they are opened, and what is known of them."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
+
+from ictus_service.schemas.alerts import Cause
+from ictus_service.schemas.common import Label, Name, Request, Seconds
+
+StreamState = Literal["waiting", "learning", "quiet", "seizure", "unjudged", "no_signal", "ended"]
+
+
+class Signal(BaseModel):
+    """A signal, and the model that is to judge it."""
+
+    model: Name
+    rate_hz: Annotated[float, Field(gt=0, allow_inf_nan=False)]
+    channels: Annotated[list[Label], Field(min_length=1)]
+    unit: Label | list[Label] = Field("uV", description="One for all channels, or one for each")
+    rename: dict[Label, Label] = Field({}, description="From the stream's label to the model's")
+
+
+class Hello(Signal):
+    """The first message on the ingest socket."""
+
+    run: Name | None = Field(None, description="Names this count of samples; another name starts again from 0")
+    results: bool = Field(False, description="Send this stream's epochs back on this socket")
+
+
+class Mark(BaseModel):
+    """The onset of a seizure in stream time; by default the latest sample."""
+
+    onset_s: Seconds | None = None
+    duration_s: Seconds | None = None
+
+
+class ScoredMark(BaseModel):
+    """A mark, and the alarm that answered it if there is one."""
+
+    onset_s: float
+    duration_s: float | None
+    alarm_s: float | None
+    delay_s: float | None
+
+
+class Delays(BaseModel):
+    """This run's alarms against its marks."""
+
+    seizures: int
+    detected: int
+    delays_s: list[float]
+    false_alarms: int
+    marks: list[ScoredMark]
+
+
+class Latency(BaseModel):
+    """Recent times from the sending of an epoch's last sample to its result, short of the way back."""
+
+    p50: float
+    p99: float
+    max: float
+
+
+class Counts(BaseModel):
+    """What has arrived in this run, on this node since it started. All but `gaps` and `clock_jumps` count samples."""
+
+    received: int
+    lost: int
+    repeated: int
+    reordered: int
+    gaps: int
+    clock_jumps: int
+
+
+class Attachment(Request):
+    """An LSL stream that the service reads, and looks for again whenever it is lost."""
+
+    source: Annotated[Label, Field(min_length=1, description="The outlet's name or source id")]
+    model: Name
+    markers: Label | None = Field(None, description="The name or source id of a stream of onset markers")
+    unit: Label | None = Field(None, description="Replaces the units that the outlet declares")
+    channels: list[Label] | None = Field(None, description="Replaces the outlet's labels")
+    rename: dict[Label, Label] = {}
+
+
+class Stream(BaseModel):
+    """The state and health of a stream."""
+
+    id: str
+    state: StreamState
+    transport: Literal["websocket", "lsl"]
+    connected: bool
+    node: str
+    run: str
+    model: str
+    threshold: float | None
+    rate_hz: float | None = Field(description="Null until an LSL source has been found")
+    measured_rate_hz: float | None
+    channels: list[str]
+    used_channels: list[str] = Field(description="Those that the model reads")
+    started_at: datetime
+    next_sample: int
+    end_s: float | None = Field(description="The stream time of the latest epoch")
+    p_ictal: float | None
+    p_early: float | None
+    alarm: bool
+    reason: str | None = Field(description="Why the latest epoch was not judged")
+    faults: dict[str, str] = Field(description="From channel to fault")
+    problems: list[Cause] = Field(description="The causes of its active technical alerts")
+    warnings: list[str]
+    lag_s: float
+    latency_ms: Latency | None
+    counts: Counts
+    delays: Delays
+    lsl: Attachment | None
+
+
+class ModelChoice(Request):
+    """The model that a stream is to use from now on."""
+
+    model: Name
+
+
+class LslSource(BaseModel):
+    """An outlet that answered. `rate_hz` is 0 for markers."""
+
+    name: str
+    source_id: str
+    type: str
+    hostname: str
+    rate_hz: float
+    n_channels: int
+    is_text: bool
+
+
+class Traces(BaseModel):
+    """EEG in microvolts for plotting: the least and greatest value of each step, so no spike is lost."""
+
+    start_s: float
+    end_s: float
+    step_s: float
+    channels: list[str]
+    min: list[list[float | None]] = Field(description="Channels × steps; null where there is no sample")
+    max: list[list[float | None]]
+
+
+class Trend(BaseModel):
+    """Probabilities over stream time: the greatest of each step, or null where nothing was judged."""
+
+    run: str
+    start_s: float
+    step_s: float
+    p_ictal: list[float | None]
+    p_early: list[float | None]
+    burden: list[float | None] = Field(description="The share of each step's judged seconds with the alarm on")
+    seizure_s: float
+    judged_s: float
+
+
+class PredictRequest(Signal):
+    """A stretch of signal to score once. It raises no alert."""
+
+    samples: list[list[float | None]] = Field(description="Samples × channels; null is a missing value")
+
+
+class Epoch(BaseModel):
+    """The verdict on one epoch."""
+
+    end_s: float
+    p_ictal: float | None
+    p_early: float | None
+    alarm: bool
+    reason: str | None

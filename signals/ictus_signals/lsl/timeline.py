@@ -1,0 +1,219 @@
+"""Turning raw LSL timestamps into sample indexes.
+
+Outlets stamp in one of two ways. *Exact* stamps follow the sample clock, so a step of a whole number of periods is a
+loss or a repeat, however small. *Arrival* stamps, the default, tell when a chunk was pushed: they jitter, leap ahead
+when the sender stalls, and overlap when it hurries. A leap in those is judged by what follows it: if the stamps come
+back in line at once, nothing was lost.
+"""
+
+import math
+from collections import deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ictus_signals.stream import Chunk, Samples
+
+Stamps = NDArray[np.float64]
+
+JITTER_S = 0.25
+"""A smaller step in arrival stamps is never a gap."""
+HOLD_S = 0.25
+"""How long samples after a leap wait for the sender to catch up."""
+_LONGEST_HOLD_S = 2.0
+_LONGEST_GAP_S = 3600.0
+_EXACT_S = 2e-6
+_EXACT_AFTER_S = 1.0
+_MEMORY_S = 5.0
+_FORGETTING = 0.02
+_ANCHORS = 4096
+
+
+class Timeline:
+    """Numbers the samples of one connection from `first_sample`, skipping what was lost.
+
+    A jump of the clock skips one index, so that no epoch spans it. `lost`, `repeated` and `reordered` count samples.
+    """
+
+    def __init__(self, rate_hz: float, *, first_sample: int = 0) -> None:
+        self.rate_hz = rate_hz
+        self.next_sample = first_sample
+        self.lost = self.repeated = self.reordered = self.clock_jumps = 0
+        self._held: list[tuple[Samples, Stamps]] = []
+        self._held_since_s: float | None = None
+        self._last_stamp = math.nan
+        self._period_s = 1 / rate_hz
+        self._exact_steps = 0
+        self._latest_offset_s = math.nan
+        """How late the stamps may run against the sample count without anything being lost."""
+        self._hole = (math.inf, math.inf)
+        self._recent: deque[tuple[Samples, Stamps]] = deque()
+        self._anchors: deque[tuple[float, int]] = deque(maxlen=_ANCHORS)
+
+    def push(self, samples: Samples, stamps: Stamps, *, now_s: float, drained: bool = True) -> list[Chunk]:
+        """Return the samples whose place is settled. Call it with no samples too, at least every `HOLD_S`.
+
+        `now_s` is any monotonic clock; `drained` says that no more samples are waiting.
+        """
+        if len(stamps):
+            self._held.append((samples, stamps if math.isfinite(stamps.sum()) else self._deduced(len(stamps))))
+        if not self._held:
+            return []
+        if len(self._held) > 1:
+            self._held = [(np.concatenate([x for x, _ in self._held]), np.concatenate([t for _, t in self._held]))]
+        samples, stamps = self._held.pop()
+        waited_s = 0.0 if self._held_since_s is None else now_s - self._held_since_s
+        overdue = waited_s >= (HOLD_S if drained else _LONGEST_HOLD_S)
+        chunks = []
+        while len(stamps):
+            stale = self._settle(samples, stamps, overdue=overdue)
+            if stale is None:
+                self._held.append((samples, stamps))
+                if chunks or self._held_since_s is None:
+                    self._held_since_s = now_s
+                return chunks
+            count = stale or self._count_smooth(stamps)
+            if not stale:
+                chunks.append(self._accept(samples[:count], stamps[:count]))
+            samples, stamps = samples[count:], stamps[count:]
+        self._held_since_s = None
+        return chunks
+
+    def flush(self) -> list[Chunk]:
+        """Return what is still held, at the end of the connection."""
+        self._held_since_s = -math.inf
+        return self.push(np.empty((0, 0), np.float32), np.empty(0), now_s=0.0)
+
+    def time_of(self, stamp: float) -> float | None:
+        """Return the stream time in seconds of a stamp on the outlet's clock, or None before the first sample."""
+        if not self._anchors:
+            return None
+        anchor_stamp, index = min(reversed(self._anchors), key=lambda anchor: abs(anchor[0] - stamp))
+        return index / self.rate_hz + stamp - anchor_stamp
+
+    @property
+    def _exact(self) -> bool:
+        return self._exact_steps >= _EXACT_AFTER_S * self.rate_hz
+
+    def _deduced(self, count: int) -> Stamps:
+        last = self._held[-1][1][-1] if self._held else np.nan_to_num(self._last_stamp)
+        return np.asarray(last + np.arange(1, count + 1) * self._period_s)
+
+    def _settle(self, samples: Samples, stamps: Stamps, *, overdue: bool) -> int | None:
+        """Judge the step to the first sample. Return how many samples to drop, or None to wait for more."""
+        if math.isnan(self._last_stamp):
+            self._start_segment(stamps[0])
+            return 0
+        leap_s = stamps[0] - self._last_stamp - self._period_s
+        periods = round(leap_s / self._period_s)
+        if self._exact and periods and abs(leap_s - periods * self._period_s) < _EXACT_S * (1 + abs(leap_s)):
+            if periods < 0:
+                return self._drop_stale(samples, stamps)
+            self._skip(periods, stamps[0])
+        elif leap_s < -JITTER_S and stamps.max() < self._last_stamp - JITTER_S:
+            if not overdue:
+                return None
+            self._jump(stamps[0])
+        elif leap_s > JITTER_S:
+            offsets_s = stamps - (self.next_sample + np.arange(len(stamps))) / self.rate_hz
+            if offsets_s.min() - self._latest_offset_s > JITTER_S:
+                if not overdue:
+                    return None
+                self._skip(round(leap_s * self.rate_hz), stamps[0])
+        return 0
+
+    def _drop_stale(self, samples: Samples, stamps: Stamps) -> int:
+        """Count the leading samples that came before or are too late. If they are new, the clock has jumped."""
+        half_s = self._period_s / 2
+        late = self._hole[0] + half_s < stamps[0] < self._hole[1] - half_s
+        if not late and not self._seen(samples[0], stamps[0]):
+            self._jump(stamps[0])
+            return 0
+        fresh = stamps > (self._hole[1] - half_s if late else self._last_stamp + half_s)
+        count = int(fresh.argmax()) if fresh.any() else len(stamps)
+        if late:
+            self.reordered += count
+        else:
+            self.repeated += count
+        return count
+
+    def _seen(self, sample: Samples, stamp: float) -> bool:
+        return any(
+            np.array_equal(samples[index], sample, equal_nan=True)
+            for samples, stamps in self._recent
+            for index in np.flatnonzero(np.abs(stamps - stamp) < self._period_s / 2)
+        )
+
+    def _skip(self, count: int, stamp: float) -> None:
+        if count > _LONGEST_GAP_S * self.rate_hz:
+            self._jump(stamp)
+            return
+        self._hole = (self._last_stamp, stamp)
+        self.lost += count
+        self.next_sample += count
+        self._start_segment(stamp)
+
+    def _jump(self, stamp: float) -> None:
+        self.clock_jumps += 1
+        self.next_sample += 1
+        self._hole = (math.inf, math.inf)
+        self._recent.clear()
+        self._anchors.clear()
+        self._start_segment(stamp)
+
+    def _start_segment(self, stamp: float) -> None:
+        self._last_stamp = stamp - self._period_s
+        self._latest_offset_s = stamp - self.next_sample / self.rate_hz
+        self._anchors.append((stamp, self.next_sample))
+
+    def _count_smooth(self, stamps: Stamps) -> int:
+        """Return the number of samples before the next step that needs judging, and learn the kind of stamps."""
+        steps_s = np.empty(len(stamps))
+        steps_s[0] = stamps[0] - self._last_stamp
+        np.subtract(stamps[1:], stamps[:-1], out=steps_s[1:])
+        errors_s = np.abs(steps_s - self._period_s)
+        if errors_s.max() < _EXACT_S:
+            self._exact_steps += len(stamps)
+            return len(stamps)
+        uneven = np.flatnonzero(errors_s >= _EXACT_S)
+        first = int(uneven[0])
+        if first and self._exact_steps + first >= _EXACT_AFTER_S * self.rate_hz:
+            self._exact_steps += first
+            return first
+        leaps = np.flatnonzero(errors_s[1:] > JITTER_S)
+        count = int(leaps[0]) + 1 if len(leaps) else len(stamps)
+        return self._learn_period(steps_s[:count])
+
+    def _learn_period(self, steps_s: Stamps) -> int:
+        """Follow exact stamps at another rate than the nominal one; anything else is arrival stamps."""
+        steady_s = steps_s[1 : max(2, round(self.rate_hz * _EXACT_AFTER_S))]
+        if (
+            len(steady_s) > 1
+            and np.ptp(steady_s) < _EXACT_S
+            and abs(steady_s[0] - self._period_s) >= _EXACT_S
+            and abs(steady_s[0] * self.rate_hz - 1) < 0.2
+        ):
+            self._period_s = float(steady_s.mean())
+            self._exact_steps = len(steady_s)
+            return len(steady_s) + 1
+        # One uneven step is remembered for a minute, or long chunks would pass for exact stamps.
+        self._exact_steps = -round(60 * self.rate_hz)
+        return len(steps_s)
+
+    def _accept(self, samples: Samples, stamps: Stamps) -> Chunk:
+        chunk = Chunk(self.next_sample, samples)
+        self.next_sample += len(samples)
+        last = float(stamps[-1])
+        # Forgetting keeps a fast sample clock from building up credit that would hide a real gap.
+        allowed_s = self._latest_offset_s - _FORGETTING * max(0.0, last - self._last_stamp)
+        offset_s = last - (self.next_sample - 1) / self.rate_hz
+        stalled = offset_s > allowed_s + JITTER_S and stamps[0] - self._last_stamp > JITTER_S
+        self._latest_offset_s = allowed_s if stalled else max(allowed_s, offset_s)
+        self._last_stamp = last
+        if self.next_sample - self._anchors[-1][1] > self.rate_hz:
+            self._anchors.append((last, self.next_sample - 1))
+        if self._exact_steps > 0:
+            self._recent.append((samples, stamps))
+            while self._recent[0][1][-1] < last - _MEMORY_S:
+                self._recent.popleft()
+        return chunk
