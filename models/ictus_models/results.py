@@ -23,3 +23,5 @@ class EpochResult(NamedTuple):
     """While the alarm is on: the channels that changed most against the background, most changed first."""
     end_sample: int = 0
     """The stream's sample count at which this result became computable, for measuring latency."""
+    score: float | None = None
+    """What the alarm rule compares with the detector's threshold. Never above `p_ictal`."""

@@ -90,9 +90,10 @@ class Epocher:
             if first_sample < self.next_sample:
                 start = self.next_sample - first_sample
             else:
-                if self._started and self._next_end <= first_sample:
-                    yield Epoch(self._next_end, None, None)
+                broken_end = self._next_end
                 self._restart(first_sample)
+                if self._started and broken_end <= first_sample:
+                    yield Epoch(broken_end, None, None)
         self._started = True
         raw = self._raw
         while start < len(samples):

@@ -30,3 +30,7 @@ class MissingExtraError(IctusError):
 
     def __init__(self, purpose: str, *, extra: str) -> None:
         super().__init__(f"{purpose} needs the '{extra}' extra; in the Ictus folder run: pip install '.[{extra}]'")
+
+
+class SampleError(IctusError, ValueError):
+    """Samples are not numbers in the shape that their stream announced."""

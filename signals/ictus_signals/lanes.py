@@ -8,6 +8,7 @@ Arrays are C-contiguous float32 with a multiple of `WIDTH` columns. Nothing chec
 Numba's cache does not notice changes to this file: delete the `__pycache__` folders after editing it.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -16,7 +17,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
 from ictus_signals.stream import Samples
 
@@ -33,12 +34,23 @@ def kernel(function: _Function) -> _Function:
     return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
+@register_jitable  # type: ignore[untyped-decorator]
+def _scratch(rows: int, n_channels: int) -> Samples:
+    columns = -(-n_channels // WIDTH) * WIDTH
+    spare = np.empty(rows * columns + WIDTH, np.float32)
+    skip = -np.intp(spare.ctypes.data) % 64 // 4
+    return spare[skip : skip + rows * columns].reshape(rows, columns)
+
+
+scratch: Callable[[int, int], Samples] = _scratch
+"""`lane_array` without the zeros, for use in kernels."""
+
+
 def lane_array(rows: int, n_channels: int) -> Samples:
     """Return zeros with `n_channels` columns rounded up to whole lanes, aligned to a cache line."""
-    columns = -(-n_channels // WIDTH) * WIDTH
-    spare = np.zeros(rows * columns + WIDTH, np.float32)
-    skip = -spare.ctypes.data % 64 // 4
-    return spare[skip : skip + rows * columns].reshape(rows, columns)
+    array = scratch(rows, n_channels)
+    array.fill(0)
+    return array
 
 
 def as_lanes(samples: Samples) -> Samples:
@@ -146,3 +158,36 @@ larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", 
 smaller = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 equal = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("==", a, b), _VECTOR(1.0), _VECTOR(0.0)))
 """One in the lanes that are equal, zero in the others."""
+below = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), _VECTOR(1.0), _VECTOR(0.0)))
+"""One in the lanes where the first is less than the second, zero in the others."""
+
+
+@kernel
+def column_mean(array: Samples, lane: int) -> Any:
+    """The mean over rows, summed as differences from the first so that a large offset costs no precision."""
+    first = load(array, 0, lane)
+    even = odd = splat(0)
+    for half in range(len(array) // 2):
+        even += load(array, len(array) - 1 - 2 * half, lane) - first
+        odd += load(array, len(array) - 2 - 2 * half, lane) - first
+    return first + (even + odd) / len(array)
+
+
+_exponent = _unary(
+    lambda builder, x: builder.sitofp(builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS(23)), _VECTOR)
+)
+_mantissa = _unary(
+    lambda builder, x: builder.bitcast(
+        builder.or_(builder.and_(builder.bitcast(x, _INTEGERS), _INTEGERS(0x7FFFFF)), _INTEGERS(127 << 23)), _VECTOR
+    )
+)
+
+
+@kernel
+def log10(x: Any) -> Any:
+    """The logarithm of positive, finite lanes, by the series of artanh on the float's mantissa."""
+    mantissa = _mantissa(x) * 0.5**0.5
+    z = (mantissa - 1) / (mantissa + 1)
+    z2 = z * z
+    natural = 2 * z * (1 + z2 * (1 / 3 + z2 * (1 / 5 + z2 * (1 / 7 + z2 * (1 / 9)))))
+    return natural * math.log10(math.e) + (_exponent(x) - 126.5) * math.log10(2)

@@ -68,7 +68,9 @@ def filter_sections(rate_hz: float, *, highpass_hz: float | None, notch_hz: floa
     """Return a second-order Butterworth high-pass and a notch as rows of b0, b1, b2, a1, a2."""
     for name, frequency_hz in (("high-pass", highpass_hz), ("notch", notch_hz)):
         if frequency_hz is not None and frequency_hz >= rate_hz / 2:
-            raise RateError(f"a {name} at {frequency_hz:g} Hz needs a rate above {2 * frequency_hz:g} Hz, not {rate_hz:g}")
+            raise RateError(
+                f"a {name} at {frequency_hz:g} Hz needs a rate above {2 * frequency_hz:g} Hz, not {rate_hz:g}"
+            )
     sections = []
     if highpass_hz is not None:
         k = math.tan(math.pi * highpass_hz / rate_hz)

@@ -7,7 +7,9 @@ from ictus_signals.stream import Seizure
 _COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 
 
-def format_events(seizures: Sequence[Seizure], *, recording_s: float, confidences: Sequence[float] | None = None) -> str:
+def format_events(
+    seizures: Sequence[Seizure], *, recording_s: float, confidences: Sequence[float] | None = None
+) -> str:
     """Return the TSV text. A recording without seizures gets one `bckg` row, as SzCORE asks."""
     certainty = ["n/a"] * len(seizures) if confidences is None else [f"{value:.2f}" for value in confidences]
     events = [(*seizure, "sz", text) for seizure, text in zip(seizures, certainty, strict=True)]

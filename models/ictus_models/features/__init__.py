@@ -1,0 +1,1 @@
+"""Feature sets, and the engine that runs those of a recipe."""

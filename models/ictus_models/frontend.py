@@ -1,0 +1,153 @@
+"""From a stream's samples to clean epochs of a model's channels. Training and detection share this code."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ictus_models.manifest import Wiring
+from ictus_models.recipe import EpochSettings, Preparation
+from ictus_models.results import Reason
+from ictus_signals import quality
+from ictus_signals.channels import match_channels, renamed
+from ictus_signals.epochs import RATE_TOLERANCE, Epocher
+from ictus_signals.errors import RateError, SampleError, UnitError
+from ictus_signals.lanes import as_lanes
+from ictus_signals.preparation import Preparer, filter_sections
+from ictus_signals.stream import Samples, StreamInfo
+from ictus_signals.units import microvolts_per
+
+MAX_RATE_HZ = 100_000
+_LAST_SAMPLE = 2**48
+
+
+class Source(NamedTuple):
+    """A stream as its sender describes it: `unit` is one for all channels, or one for each."""
+
+    info: StreamInfo
+    unit: str | Sequence[str] = "uV"
+    rename: Mapping[str, str] | None = None
+
+    @classmethod
+    def aligned(cls, rate_hz: float, labels: Sequence[str]) -> "Source":
+        """Describe microvolts that already bear the model's labels, so that its stored renaming must not apply."""
+        return cls(StreamInfo(rate_hz, tuple(labels)), rename={label: label for label in labels})
+
+
+class Observation(NamedTuple):
+    """An epoch fit for the feature engine, or the reason why there is none."""
+
+    end_sample: int
+    epoch: Samples | None
+    """A lane array that holds only until the next observation."""
+    reason: Reason | None = None
+    faults: tuple[tuple[str, str], ...] = ()
+
+
+class Frontend:
+    """Aligns a stream with a model's wiring, cuts epochs, and checks their quality."""
+
+    def __init__(
+        self, source: Source, wiring: Wiring, epoch: EpochSettings, preparation: Preparation, *, who: str = "the model"
+    ) -> None:
+        self.info = info = source.info
+        if not wiring.rate_hz * (1 - RATE_TOLERANCE) <= info.rate_hz <= MAX_RATE_HZ:
+            raise RateError(
+                f"{who} needs a rate from {wiring.rate_hz:g} to {MAX_RATE_HZ:,} Hz, but the signal has "
+                f"{info.rate_hz:g} Hz; change the amplifier's rate, or train on recordings at this one"
+            )
+        electrodes = wiring.electrodes
+        found = renamed(info.channels, {**preparation.rename, **(source.rename or {})})
+        self.picks = match_channels(electrodes, found, twins=wiring.twins, who=who)
+        column = {None: -1} | {label: index for index, label in enumerate(electrodes)}
+        pairs = np.array([[column[label] for label in each.derivation] for each in wiring.channels], np.intp)
+        self.labels = ["-".join(info.channels[self.picks[i]] for i in pair if i >= 0) for pair in pairs]
+        """The model's channels, in the stream's spelling."""
+        sections = filter_sections(wiring.rate_hz, highpass_hz=preparation.highpass_hz, notch_hz=preparation.notch_hz)
+        plain = not len(sections) and not wiring.averaged and electrodes == wiring.labels
+        self.epocher = Epocher(
+            rate_hz=info.rate_hz,
+            target_hz=wiring.rate_hz,
+            length_s=epoch.length_s,
+            hop_s=epoch.hop_s,
+            picks=self.picks,
+            scales=_scales(source, self.picks),
+            preparer=None if plain else Preparer(pairs, n_averaged=len(wiring.averaged), sections=sections),
+            n_prepared=len(pairs),
+        )
+        self.quality = quality.QualityCheck(
+            rate_hz=wiring.rate_hz,
+            n_samples=round(epoch.length_s * wiring.rate_hz),
+            sources=pairs,
+            limits=[channel.limits for channel in wiring.channels],
+        )
+        self._typical_uv = [channel.typical_uv or 1.0 for channel in wiring.channels]
+
+    def push(self, samples: ArrayLike, first_sample: int | None = None) -> Iterator[Observation]:
+        """Yield an observation for each epoch that the samples complete. The iterator must be run to its end."""
+        if first_sample is not None and not 0 <= first_sample < _LAST_SAMPLE:
+            raise SampleError(f"the index of a sample must be from 0 to 2^48, not {first_sample}; count from zero")
+        for end_sample, raw, prepared in self.epocher.push(self._checked(samples), first_sample):
+            if raw is None or prepared is None:
+                yield Observation(end_sample, None, "gap")
+            elif self.quality.push(raw, prepared):
+                yield self._with_faults(end_sample, prepared)
+            else:
+                yield Observation(end_sample, prepared)
+
+    def _checked(self, samples: ArrayLike) -> Samples:
+        if isinstance(samples, np.ndarray) and samples.dtype == np.float32 and samples.flags.aligned:
+            array = np.ascontiguousarray(samples)
+        else:
+            try:
+                with np.errstate(over="ignore"):  # what float32 cannot hold becomes infinite, and counts as missing
+                    array = np.array(samples, np.float32, order="C")
+            except (TypeError, ValueError, OverflowError) as error:
+                raise SampleError(f"samples must be rows of numbers, one for each channel ({error})") from None
+        n_channels = len(self.info.channels)
+        if array.shape == (0,):
+            return array.reshape(0, n_channels)
+        if array.ndim != 2 or array.shape[1] != n_channels:
+            cure = "; transpose it" if array.ndim == 2 and len(array) == n_channels else ""
+            raise SampleError(f"samples must have the shape (samples, {n_channels} channels), not {array.shape}{cure}")
+        return array
+
+    def _with_faults(self, end_sample: int, epoch: Samples) -> Observation:
+        codes = self.quality.codes.tolist()
+        faults = tuple((label, quality.FAULTS[code]) for label, code in zip(self.labels, codes, strict=True) if code)
+        bad = [channel for channel, code in enumerate(codes) if code > quality.USABLE]
+        if 3 * len(bad) > len(codes):
+            n_implausible = sum(code >= quality.TOO_LARGE for code in codes)
+            return Observation(
+                end_sample, None, "amplitude" if 2 * n_implausible > len(bad) else "bad_channels", faults
+            )
+        return Observation(end_sample, self._with_stand_ins(epoch, bad) if bad else epoch, None, faults)
+
+    def _with_stand_ins(self, epoch: Samples, bad: list[int]) -> Samples:
+        """Fill each bad channel from the good one nearest in rank.
+
+        Zeros would read as calm and hide a seizure. The copy runs backwards, which keeps its spectrum but stops it
+        from correlating with its source.
+        """
+        mended = as_lanes(epoch)
+        donors = [channel for channel in range(len(self.labels)) if channel not in bad]
+        for channel in bad:
+            donor = donors.pop(int(np.argmin(np.abs(np.subtract(donors, channel)))))
+            mended[:, channel] = epoch[::-1, donor] * (self._typical_uv[channel] / self._typical_uv[donor])
+        return mended
+
+
+def _scales(source: Source, picks: Sequence[int]) -> list[float]:
+    labels = source.info.channels
+    if isinstance(source.unit, str):
+        return [microvolts_per(source.unit)] * len(picks)
+    if len(source.unit) != len(labels):
+        raise UnitError(f"{len(source.unit)} units came with {len(labels)} channels; give one unit, or one for each")
+    scales = []
+    for index in picks:
+        try:
+            scales.append(microvolts_per(source.unit[index]))
+        except UnitError as error:
+            raise UnitError(f"channel {labels[index]}: {error}") from None
+    return scales

@@ -1,0 +1,78 @@
+"""What trained and built-in models have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from ictus_models.detector import Detector
+from ictus_models.frontend import Source
+from ictus_models.manifest import RankedChannel, Validation
+from ictus_signals.errors import ChannelError
+from ictus_signals.stream import StreamInfo
+
+
+class ModelCard(BaseModel):
+    """What someone should know of a model before trusting it."""
+
+    name: str
+    recipe: str
+    description: str
+    rate_hz: float = Field(description="The lowest rate that a stream may have.")
+    channels: list[str] = Field(description="The labels that a stream must have; empty if any will do.")
+    ranking: list[RankedChannel]
+    threshold: float
+    epoch_s: float
+    hop_s: float
+    calibrated: bool = Field(
+        description="True if p_ictal estimates a probability, for the mix of classes in training; false for a score."
+    )
+    gives_early: bool
+    validation: Validation | None
+    notes: list[str]
+
+
+class Model(ABC):
+    """A source of detectors. It never changes, so any number of streams and threads may share it."""
+
+    name: str
+
+    @abstractmethod
+    def card(self) -> ModelCard:
+        """Describe the model."""
+
+    def detector(
+        self,
+        *,
+        rate_hz: float,
+        channels: Sequence[str],
+        unit: str | Sequence[str] = "uV",
+        rename: Mapping[str, str] | None = None,
+    ) -> Detector:
+        """Return a new detector for a stream with these labels, in the order of its columns.
+
+        `unit` is one for all channels or one for each, and `rename` maps the stream's labels to the model's.
+        Raises `ChannelError`, `RateError` or `UnitError` if the stream does not fit.
+        """
+        if isinstance(channels, str):
+            raise ChannelError(f"channels must be a list of labels, not the one string {channels!r}")
+        return self.detector_for(Source(StreamInfo(float(rate_hz), tuple(channels)), unit, rename))
+
+    @abstractmethod
+    def detector_for(self, source: Source) -> Detector:
+        """`detector`, with the stream's description in one piece."""
+
+    def warm_up(self) -> None:
+        """Compile the kernels, or load them from the cache, so that no live epoch has to wait for that."""
+        card = self.card()
+        labels, rate_hz = card.channels or ["A1"], 2 * card.rate_hz
+        detector = self.detector_for(Source.aligned(rate_hz, labels))
+        shape = (round((card.epoch_s + 2 * card.hop_s) * rate_hz), len(labels))
+        noise = np.random.default_rng(0).normal(0, self._typical_uv(), shape).astype(np.float32)
+        detector.push(noise)
+        noise.flags.writeable = False  # frames from a socket are read-only, which numba compiles apart
+        detector.push(noise[:1])
+
+    def _typical_uv(self) -> float:
+        return 30.0

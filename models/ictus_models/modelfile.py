@@ -1,0 +1,80 @@
+"""The `.ictus` container: a zip of a manifest, an ONNX graph and their checksums."""
+
+import hashlib
+import io
+import json
+import zipfile
+import zlib
+
+from pydantic import ValidationError
+
+from ictus_models.errors import ModelError
+from ictus_models.manifest import FORMAT_VERSION, Manifest
+from ictus_models.recipe import explain
+
+MAX_UNPACKED_BYTES = 512 * 2**20
+
+_MANIFEST, _GRAPH, _CHECKSUMS = "manifest.json", "model.onnx", "checksums.json"
+_MAX_JSON_BYTES = 4 * 2**20
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
+
+
+def pack(manifest: Manifest, graph: bytes) -> bytes:
+    """Return a model file. It holds no date, so the same model gives the same bytes."""
+    members = {_MANIFEST: manifest.model_dump_json(indent=2).encode(), _GRAPH: graph}
+    members[_CHECKSUMS] = json.dumps(_checksums(members), indent=2).encode()
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in members.items():
+            entry = zipfile.ZipInfo(name)
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def unpack(data: bytes, *, max_unpacked_bytes: int = MAX_UNPACKED_BYTES) -> tuple[Manifest, bytes]:
+    """Return the manifest and graph of a model file, or raise a `ModelError` that continues "the model …"."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if (size := sum(entry.file_size for entry in archive.infolist())) > max_unpacked_bytes:
+                raise ModelError(
+                    f"unpacks to {size:,} bytes, over the limit of {max_unpacked_bytes:,}; use fewer trees"
+                )
+            members = {_MANIFEST: _member(archive, _MANIFEST, _MAX_JSON_BYTES)}
+            _check_version(json.loads(members[_MANIFEST]))
+            members[_GRAPH] = _member(archive, _GRAPH, max_unpacked_bytes)
+            recorded = json.loads(_member(archive, _CHECKSUMS, _MAX_JSON_BYTES))
+    except ModelError:
+        raise
+    except _DAMAGE as error:
+        raise ModelError(f"is damaged, or not a model file ({error}); copy it again, or run ictus train") from None
+    if recorded != _checksums(members):
+        raise ModelError("is damaged: its contents do not match their checksums; copy it again, or run ictus train")
+    try:
+        return Manifest.model_validate_json(members[_MANIFEST]), members[_GRAPH]
+    except ValidationError as error:
+        raise ModelError(f"has a faulty manifest ({explain(error)}); train it again") from None
+
+
+def _checksums(members: dict[str, bytes]) -> dict[str, str]:
+    return {name: f"sha256:{hashlib.sha256(content).hexdigest()}" for name, content in members.items()}
+
+
+def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:
+    if name not in archive.namelist():
+        raise ValueError(f"it has no {name}")
+    entry = archive.getinfo(name)
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is compressed by a method other than deflate")
+    if entry.file_size > most_bytes:
+        raise ValueError(f"{name} is over {most_bytes:,} bytes")
+    with archive.open(entry) as member:
+        return member.read(entry.file_size + 1)  # a bounded read, whatever the stream would inflate to
+
+
+def _check_version(document: object) -> None:
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if not isinstance(version, int):
+        raise ValueError("its manifest has no format_version")
+    if version > FORMAT_VERSION:
+        raise ModelError(f"has format version {version}, and this Ictus reads up to {FORMAT_VERSION}; upgrade Ictus")

@@ -1,0 +1,98 @@
+"""A model trained for one patient."""
+
+import math
+from pathlib import Path
+from statistics import median
+
+from ictus_models.alarm import AlarmRule, Evidence, Verdict
+from ictus_models.changes import ChangeTracker
+from ictus_models.detector import Detector
+from ictus_models.features.base import EpochShape
+from ictus_models.features.engine import FeatureEngine
+from ictus_models.frontend import Frontend, Source
+from ictus_models.inference import OnnxClassifier
+from ictus_models.manifest import EARLY, LATE, Manifest, Wiring
+from ictus_models.model import Model, ModelCard
+from ictus_models.modelfile import pack
+from ictus_models.recipe import Recipe
+from ictus_models.results import Reason
+from ictus_signals.stream import Samples
+
+
+def feature_engine(recipe: Recipe, wiring: Wiring) -> FeatureEngine:
+    """Return the engine for a recipe's features on a wiring's channels."""
+    n_samples = round(recipe.epoch.length_s * wiring.rate_hz)
+    return FeatureEngine(recipe.features, EpochShape(wiring.rate_hz, n_samples, wiring.labels))
+
+
+def alarm_rule(recipe: Recipe, threshold: float) -> AlarmRule:
+    """Return a recipe's alarm rule, at rest."""
+    return AlarmRule(threshold, hold_s=recipe.alarm.hold_s, release_s=recipe.alarm.release_s, hop_s=recipe.epoch.hop_s)
+
+
+class TrainedModel(Model):
+    """A manifest and the ONNX classifier that goes with it."""
+
+    def __init__(self, name: str, manifest: Manifest, graph: bytes) -> None:
+        self.name = name
+        self.manifest = manifest
+        self._graph = graph
+        self.engine = feature_engine(manifest.recipe, manifest.wiring)
+        self.classifier = OnnxClassifier(graph, n_features=len(self.engine.names), n_classes=len(manifest.classes))
+
+    def save(self, path: Path) -> None:
+        """Write the model file. Whatever was at `path` stays whole until the new file is."""
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f".{path.name}.partial")
+        try:
+            partial.write_bytes(pack(self.manifest, self._graph))
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def card(self) -> ModelCard:
+        manifest = self.manifest
+        return ModelCard(
+            name=self.name,
+            recipe=manifest.recipe.name,
+            description=manifest.recipe.description,
+            rate_hz=manifest.wiring.rate_hz,
+            channels=manifest.wiring.electrodes,
+            ranking=list(manifest.ranking),
+            threshold=manifest.threshold,
+            epoch_s=manifest.recipe.epoch.length_s,
+            hop_s=manifest.recipe.epoch.hop_s,
+            calibrated=True,
+            gives_early=True,
+            validation=manifest.validation,
+            notes=list(manifest.notes),
+        )
+
+    def detector_for(self, source: Source) -> Detector:
+        recipe, wiring = self.manifest.recipe, self.manifest.wiring
+        frontend = Frontend(source, wiring, recipe.epoch, recipe.preparation, who=f"model '{self.name}'")
+        typical_uv = [channel.typical_uv for channel in wiring.channels]
+        changes = ChangeTracker(frontend.labels, typical_uv, hop_s=recipe.epoch.hop_s)
+        return Detector(frontend, _Scorer(self), alarm_rule(recipe, self.manifest.threshold), changes)
+
+    def _typical_uv(self) -> float:
+        return median(channel.typical_uv or 30.0 for channel in self.manifest.wiring.channels)
+
+
+class _Scorer:
+    def __init__(self, model: TrainedModel) -> None:
+        self._model = model
+        self._evidence = Evidence(model.manifest.recipe.alarm, hop_s=model.manifest.recipe.epoch.hop_s)
+
+    def push(self, epoch: Samples) -> Verdict | Reason:
+        model = self._model
+        row = model.classifier.predict(model.engine.compute(epoch)[None]).tolist()[0]
+        votes = dict(zip(model.manifest.classes, row, strict=True))
+        early, late = votes.get(EARLY, 0.0), votes.get(LATE, 0.0)  # type: ignore[call-overload]
+        if not math.isfinite(early + late):  # the signal is so unlike training that the classifier overflowed
+            self.interrupt()
+            return "amplitude"
+        return self._evidence.push(max(early, 0.0), max(late, 0.0))
+
+    def interrupt(self) -> None:
+        self._evidence.reset()

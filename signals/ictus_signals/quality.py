@@ -1,0 +1,159 @@
+"""Telling EEG from a lead that fell off, clips, hums, or is scaled wrongly."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ictus_signals.lanes import (
+    WIDTH,
+    absolute,
+    column_mean,
+    equal,
+    kernel,
+    lane_array,
+    larger,
+    load,
+    root,
+    scratch,
+    smaller,
+    splat,
+    store,
+)
+from ictus_signals.stream import Samples
+
+FAULTS = ("", "clipped", "missing", "flat", "clipped", "mains", "too_large", "too_small")
+"""By code. Up to `USABLE`, a channel can still be judged: large seizures do touch the amplifier's limits."""
+GOOD, USABLE, MISSING, FLAT, SATURATED, MAINS, TOO_LARGE, TOO_SMALL = range(len(FAULTS))
+
+_CLIPPED_SHARE = 0.03
+_SATURATED_SHARE = 0.3
+_FLAT_SHARE = 0.25
+_MAINS_SHARE = 0.8
+_INTERFERENCE_HZ = 30.0
+
+
+class Limits(NamedTuple):
+    """The amplitudes that are plausible for one channel. The defaults fit any EEG; training narrows them."""
+
+    low_uv: float = 0.3
+    high_uv: float = 10_000.0
+    """The range of the standard deviation over an epoch."""
+    step_uv: float = 150.0
+    """Above this mean step from sample to sample, signal faster than 30 Hz is interference, not brain."""
+    mains_uv: float = 200.0
+    """Above this deviation, a channel that is mostly 50 or 60 Hz has lost contact."""
+
+
+class QualityCheck:
+    """Measures and judges every channel of an epoch. The arrays describe the latest epoch."""
+
+    def __init__(self, *, rate_hz: float, n_samples: int, sources: NDArray[np.intp], limits: list[Limits]) -> None:
+        """`sources` holds, for each prepared channel, the two raw columns that it is made of (-1 for none)."""
+        self.limits = np.array(limits, np.float32)
+        self.codes = np.zeros(len(limits), np.uint8)
+        self.levels = lane_array(3, len(limits))
+        """Rows: standard deviation, mean absolute step (line length), and the share of power at mains."""
+        self._sources = sources
+        self._tones = _mains_tones(rate_hz, n_samples)
+        # For a sine of frequency f, the mean step is 2·sin(π·f / rate) × 0.9 of the deviation.
+        self._roughness = 1.8 * math.sin(math.pi * min(_INTERFERENCE_HZ / rate_hz, 0.5))
+
+    def push(self, raw: Samples, prepared: Samples) -> int:
+        """Return the number of channels with a fault."""
+        return _judge(raw, prepared, self._sources, self._tones, self._roughness, self.limits, self.levels, self.codes)
+
+
+@lru_cache(maxsize=16)
+def _mains_tones(rate_hz: float, n_samples: int) -> Samples:
+    time_s = np.arange(n_samples) / rate_hz
+    tones = [wave(2 * np.pi * hz * time_s) * (hz < rate_hz / 2) for hz in (50, 60) for wave in (np.cos, np.sin)]
+    return np.ascontiguousarray(np.transpose(tones), np.float32)
+
+
+@kernel
+def _contact(raw: Samples) -> Samples:
+    """Rows: the longest constant run, and the samples that stay at the epoch's maximum or minimum, as shares."""
+    shares = scratch(2, raw.shape[1])
+    for lane in range(0, raw.shape[1], WIDTH):
+        previous = highest = lowest = load(raw, 0, lane)
+        run = longest = railed = splat(0)
+        for t in range(1, len(raw)):
+            x = load(raw, t, lane)
+            highest, lowest = larger(x, highest), smaller(x, lowest)
+            run = (run + 1) * equal(x, previous)
+            longest = larger(run, longest)
+            previous = x
+        previous = load(raw, 0, lane)
+        for t in range(1, len(raw)):
+            x = load(raw, t, lane)
+            railed += equal(x, previous) * (equal(x, highest) + equal(x, lowest))
+            previous = x
+        store(shares, 0, lane, longest / (len(raw) - 1))
+        store(shares, 1, lane, railed / (len(raw) - 1))
+    return shares
+
+
+@kernel
+def _measure(epoch: Samples, tones: Samples, levels: Samples) -> None:
+    n = len(epoch)
+    for lane in range(0, epoch.shape[1], WIDTH):
+        mean = column_mean(epoch, lane)
+        previous = load(epoch, 0, lane) - mean
+        power = steps = cos50 = sin50 = cos60 = sin60 = splat(0)
+        for t in range(n):
+            x = load(epoch, t, lane) - mean
+            power += x * x
+            steps += absolute(x - previous)
+            cos50 += x * tones[t, 0]
+            sin50 += x * tones[t, 1]
+            cos60 += x * tones[t, 2]
+            sin60 += x * tones[t, 3]
+            previous = x
+        store(levels, 0, lane, root(power / n))
+        store(levels, 1, lane, steps / (n - 1))
+        store(levels, 2, lane, larger(cos50 * cos50 + sin50 * sin50, cos60 * cos60 + sin60 * sin60) * 2 / (power * n))
+
+
+@kernel
+def _judge(
+    raw: Samples,
+    prepared: Samples,
+    sources: NDArray[np.intp],
+    tones: Samples,
+    roughness: float,
+    limits: Samples,
+    levels: Samples,
+    codes: NDArray[np.uint8],
+) -> int:
+    shares = _contact(raw)
+    _measure(prepared, tones, levels)
+    n_faults = 0
+    for channel in range(len(codes)):
+        deviation, step, mains = levels[0, channel], levels[1, channel], levels[2, channel]
+        low_uv, high_uv, step_uv, mains_uv = limits[channel]
+        constant = railed = 0.0
+        for column in sources[channel]:
+            if column >= 0:
+                constant, railed = max(constant, shares[0, column]), max(railed, shares[1, column])
+        if not math.isfinite(deviation):
+            code = MISSING
+        elif constant == 1:
+            code = FLAT
+        elif railed >= _SATURATED_SHARE:
+            code = SATURATED
+        elif constant >= _FLAT_SHARE and railed < _FLAT_SHARE:
+            code = FLAT
+        elif mains > _MAINS_SHARE and deviation > mains_uv:
+            code = MAINS
+        elif deviation > high_uv or (step > step_uv and step > roughness * deviation):
+            code = TOO_LARGE
+        elif deviation < low_uv:
+            code = TOO_SMALL
+        else:
+            code = USABLE if railed >= _CLIPPED_SHARE else GOOD
+        codes[channel] = code
+        n_faults += code != GOOD
+    return n_faults
