@@ -30,3 +30,41 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real recordings are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def patient():
+    from ictus_signals.simulator import SimulatedPatient
+
+    return SimulatedPatient(seed=0, n_channels=8, rate_hz=400.0)
+
+
+@pytest.fixture(scope="session")
+def patient_folder(patient, tmp_path_factory):
+    """Three labelled sessions of the simulated patient."""
+    from ictus_signals.simulated_files import write_patient
+
+    folder = tmp_path_factory.mktemp("patient")
+    write_patient(folder, patient, sessions=3)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def model_path(patient_folder, tmp_path_factory):
+    """`patient.ictus`: the default recipe, trained on `patient_folder`."""
+    import ictus
+
+    path = tmp_path_factory.mktemp("model") / "patient.ictus"
+    ictus.train(patient_folder, out=path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def held_out(patient, tmp_path_factory):
+    """A labelled minute that `model_path` has not seen, with a 20 s seizure at 25 s."""
+    from ictus_signals.simulated_files import write_recording
+    from ictus_signals.stream import Seizure
+
+    seizures = [Seizure(25.0, 20.0)]
+    path = tmp_path_factory.mktemp("held-out") / "held-out.edf"
+    return write_recording(path, patient.info, patient.record(60, seizures, take=1), seizures)

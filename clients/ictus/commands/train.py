@@ -1,0 +1,74 @@
+"""`ictus train`: a model for one patient."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ictus.commands import tailoring as flags
+from ictus.commands.connecting import Rename
+from ictus.commands.reading import with_read_options
+from ictus.terminal import note, printable
+
+if TYPE_CHECKING:
+    from ictus_models.manifest import Manifest
+    from ictus_signals.readers import ReadOptions
+
+
+@with_read_options
+def train(
+    data: flags.Data,
+    out: Annotated[Path, typer.Option("--out", metavar="M.ictus", help="The model file. Its stem names the model.")],
+    recipe: Annotated[str, typer.Option("--recipe", metavar="NAME_OR_FILE", help="See ictus recipes.")] = "default",
+    channels: flags.Channels = None,
+    exclude: flags.Exclude = None,
+    rename: Rename = None,
+    montage: flags.Montage = None,
+    highpass: flags.Highpass = None,
+    notch: flags.Notch = None,
+    operating_point: flags.OperatingPoint = None,
+    budget: flags.Budget = None,
+    seed: flags.Seed = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the model's card as one JSON document.")] = False,
+    *,
+    read_options: "ReadOptions",
+) -> None:
+    """Train a model on one patient's labelled recordings."""
+    from ictus.progress_bars import progress_bars
+    from ictus_training.patient import read_patient
+
+    if out.is_dir() or (out.exists() and out.suffix != ".ictus"):
+        raise typer.BadParameter(f"{out} exists and is not a model; name a file such as M.ictus", param_hint="--out")
+    chosen = flags.Tailoring(channels, exclude, rename, montage, highpass, notch, operating_point, budget, seed).load(
+        recipe
+    )
+    recordings = read_patient(data, read_options)
+    for each in recordings:
+        for warning in each.recording.warnings:
+            note(f"warning: {each.recording.path.name}: {warning}")
+    out.parent.mkdir(parents=True, exist_ok=True)
+
+    from ictus_training.fitting import train_model
+
+    with progress_bars() as progress:
+        model = train_model(recordings, chosen, name=out.stem, progress=progress)
+    model.save(out)
+    lines = [f"Wrote {out}", *_summary(model.manifest)]
+    typer.echo(model.card().model_dump_json() if as_json else "\n".join(map(printable, lines)))
+
+
+def _summary(manifest: "Manifest") -> list[str]:
+    seen = manifest.validation
+    lines = [
+        f"  recipe     {manifest.recipe.name}, at {manifest.wiring.rate_hz:g} Hz",
+        f"  data       {seen.seizures} seizure(s), {seen.background_s / 60:.1f} min seizure-free",
+        f"  channels   {', '.join(manifest.wiring.labels)}",
+        f"  threshold  {manifest.threshold:g}",
+    ]
+    if seen.detected is not None:
+        delay = "" if seen.median_delay_s is None else f", median delay {seen.median_delay_s:g} s"
+        lines.append(
+            f"  held out   {seen.detected} of {seen.seizures} found{delay}, {seen.false_alarms} false alarm(s) "
+            "(these folds also set the threshold; ictus evaluate is stricter)"
+        )
+    return lines + [f"Note: {text}" for text in manifest.notes]

@@ -1,0 +1,118 @@
+"""The files that `ictus detect` writes for one recording."""
+
+import csv
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ictus_models.results import EpochResult
+from ictus_signals.errors import IctusError
+from ictus_signals.stream import Seizure
+from ictus_signals.szcore import format_events
+
+_SUFFIXES = ("_epochs.csv", "_events.tsv", "_quality.tsv")
+
+
+@dataclass
+class Alarm:
+    """From the epoch that raised it to the one at which it fell."""
+
+    start_s: float
+    end_s: float
+    channels: tuple[str, ...]
+    peak: float = 0.0
+
+
+@dataclass
+class Fault:
+    """A run of epochs that were not judged for one reason, or in which one channel had one fault."""
+
+    start_s: float
+    end_s: float
+    problem: str
+    channel: str | None
+
+
+@dataclass
+class Detections:
+    """What a run of epochs comes to."""
+
+    epochs: int = 0
+    unjudged: int = 0
+    alarms: list[Alarm] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+
+
+def output_paths(recordings: Iterable[Path], folder: Path) -> dict[Path, list[Path]]:
+    """Name each recording's files, refusing to let them replace one another or someone's labels."""
+    owners: dict[str, Path] = {}
+    outputs = {}
+    for path in recordings:
+        stem = path.resolve().name if path.is_dir() else path.stem
+        if owners.setdefault(stem.casefold(), path) != path:
+            raise IctusError(f"{owners[stem.casefold()]} and {path} would share their output files; run them apart")
+        epochs, events, _ = outputs[path] = [folder / f"{stem}{suffix}" for suffix in _SUFFIXES]
+        if events.exists() and not epochs.exists():
+            raise IctusError(f"{events} exists and may hold labels, which would be lost; choose another --out folder")
+    return outputs
+
+
+def write_detections(results: Iterable[EpochResult], paths: list[Path], *, recording_s: float) -> Detections:
+    """Write the epochs as they come, then the events and faults. A failure leaves no half-written table."""
+    epochs_path, events_path, quality_path = paths
+    partial = epochs_path.with_name(f".{epochs_path.name}.partial")
+    collector = _Collector()
+    try:
+        with partial.open("w", encoding="utf-8", newline="") as table:
+            table.write("end_s,p_ictal,p_early,alarm\n")
+            for result in results:
+                collector.push(result)
+                p_ictal, p_early = ("" if p is None else f"{p:.7f}" for p in (result.p_ictal, result.p_early))
+                table.write(f"{round(result.end_s, 6)},{p_ictal},{p_early},{result.alarm:d}\n")
+        partial.replace(epochs_path)
+    finally:
+        partial.unlink(missing_ok=True)
+    found = collector.found
+    seizures = [Seizure(alarm.start_s, max(alarm.end_s - alarm.start_s, 0.01)) for alarm in found.alarms]
+    events = format_events(seizures, recording_s=recording_s, confidences=[alarm.peak for alarm in found.alarms])
+    events_path.write_text(events, encoding="utf-8")
+    with quality_path.open("w", encoding="utf-8", newline="") as table:
+        writer = csv.writer(table, delimiter="\t", lineterminator="\n")
+        writer.writerow(["first_end_s", "last_end_s", "problem", "channel"])
+        writer.writerows(
+            [f"{each.start_s:.2f}", f"{each.end_s:.2f}", each.problem, _cell(each.channel)] for each in found.faults
+        )
+    return found
+
+
+def _cell(label: str | None) -> str:
+    if label is None:
+        return "n/a"
+    return f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label  # or a spreadsheet would run it
+
+
+class _Collector:
+    def __init__(self) -> None:
+        self.found = Detections()
+        self._alarm: Alarm | None = None
+        self._faults: dict[tuple[str | None, str], Fault] = {}
+
+    def push(self, result: EpochResult) -> None:
+        found, end_s = self.found, result.end_s
+        found.epochs += 1
+        found.unjudged += result.p_ictal is None
+        if result.alarm and not self._alarm:
+            self._alarm = Alarm(end_s, end_s, result.changed)
+            found.alarms.append(self._alarm)
+        if self._alarm:
+            self._alarm.end_s = end_s
+            self._alarm.peak = max(self._alarm.peak, result.p_ictal or 0.0)
+            self._alarm = self._alarm if result.alarm else None
+        problems = [*([(None, result.reason)] if result.reason else []), *result.faults]
+        self._faults = {key: self._faults.get(key) or self._new_fault(end_s, *key) for key in problems}
+        for fault in self._faults.values():
+            fault.end_s = end_s
+
+    def _new_fault(self, end_s: float, channel: str | None, problem: str) -> Fault:
+        self.found.faults.append(Fault(end_s, end_s, problem, channel))
+        return self.found.faults[-1]

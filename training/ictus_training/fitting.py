@@ -1,0 +1,65 @@
+"""Training: from labelled recordings to a model."""
+
+from collections.abc import Sequence
+
+from ictus_models.manifest import Manifest, Wiring
+from ictus_models.recipe import Recipe
+from ictus_models.trained import TrainedModel
+from ictus_training.channel_selection import best, select_channels, without_overlap
+from ictus_training.estimators import check_steps, fit_estimator
+from ictus_training.examples import make_examples, require_both_classes
+from ictus_training.export import export_graph
+from ictus_training.folds import held_out_votes, inner_folds
+from ictus_training.patient import LabelledRecording, Patient
+from ictus_training.progress import Progress, silent
+from ictus_training.spans import Span, excerpts, split_by_seizure
+from ictus_training.survey import survey_channels
+from ictus_training.threshold import tune_threshold
+
+
+def train_model(
+    recordings: Sequence[LabelledRecording], recipe: Recipe, *, name: str, progress: Progress = silent
+) -> TrainedModel:
+    """Train on all of one patient's recordings. The same input gives the same model."""
+    return fit_spans(Patient(recordings, recipe), split_by_seizure(recordings), recipe, name=name, progress=progress)[0]
+
+
+def fit_spans(
+    patient: Patient, spans: Sequence[Span], recipe: Recipe, *, name: str, progress: Progress = silent
+) -> tuple[TrainedModel, Wiring]:
+    """Fit channels, threshold and classifier on these spans alone. Also returns all sound channels, best first."""
+    check_steps(recipe)
+    kept = excerpts(spans, recipe)
+    progress("Checking channels", 0, 1)
+    survey = survey_channels(patient, kept, without_overlap(recipe))
+    progress("Checking channels", 1, 1)
+    selection = select_channels(patient, kept, survey, recipe, progress)
+    wiring = best(selection.ranked, selection.count)
+
+    examples = make_examples(patient, kept, wiring, recipe)
+    require_both_classes(examples.classes, recipe.epoch.length_s)
+    folds = inner_folds(examples, recipe.training.folds)
+    tuning = tune_threshold(examples, held_out_votes(examples, recipe, folds, progress), recipe, n_folds=len(folds))
+
+    progress("Fitting and exporting", 0, 2)
+    features = examples.features[examples.clear]
+    estimator = fit_estimator(recipe, features, examples.classes[examples.clear])
+    progress("Fitting and exporting", 1, 2)
+    graph = export_graph(estimator, features)
+    progress("Fitting and exporting", 2, 2)
+
+    notes = [*patient.notes, *survey.notes, *tuning.notes]
+    if kept != list(spans):
+        kept_h, all_h = (sum(span.duration_s for span in each) / 3600 for each in (kept, spans))
+        notes.append(f"Trained on {kept_h:.1f} of {all_h:.1f} h; the recipe's [training] limits set how much.")
+    manifest = Manifest(
+        recipe=recipe,
+        wiring=wiring,
+        ranking=selection.ranking,
+        search=selection.search,
+        classes=tuple(estimator.classes_.tolist()),
+        threshold=tuning.threshold,
+        validation=tuning.validation,
+        notes=tuple(notes),
+    )
+    return TrainedModel(name, manifest, graph), selection.ranked

@@ -1,0 +1,138 @@
+"""One patient's labelled recordings, and the channels that they have in common."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ictus_models.recipe import Recipe
+from ictus_signals.channels import find_channel, format_labels, match_channels, renamed
+from ictus_signals.errors import ChannelError, LabelError
+from ictus_signals.labels import read_seizures
+from ictus_signals.preparation import Derivation, derive
+from ictus_signals.readers import ReadOptions, find_recordings, open_recording
+from ictus_signals.recording import Recording
+from ictus_signals.stream import Chunk, Seizure
+from ictus_training.errors import TrainingError
+
+_TWIN_CHECK_S = 10.0
+
+
+@dataclass(frozen=True)
+class LabelledRecording:
+    """A recording and its seizures."""
+
+    recording: Recording
+    seizures: Sequence[Seizure]
+
+    @property
+    def rate_hz(self) -> float:
+        """The rate of its EEG channels."""
+        return self.recording.channels[self.recording.eeg[0]].rate_hz
+
+
+def read_patient(paths: Iterable[Path | str], options: ReadOptions) -> list[LabelledRecording]:
+    """Open the recordings in files and folders, with their labels. Every one must have some."""
+    found = find_recordings(paths, options)
+    subjects = sorted({match[0] for path in found if (match := re.match(r"sub-[^_.]+", path.name))})
+    if len(subjects) > 1:
+        raise TrainingError(
+            f"a model is for one patient, but these are of {format_labels(subjects)}; give one's folder"
+        )
+    recordings = [open_recording(path, options) for path in found]
+    labels = [read_seizures(recording, options) for recording in recordings]
+    if unlabelled := [str(each.path) for each, seizures in zip(recordings, labels, strict=True) if seizures is None]:
+        raise LabelError(
+            f"no seizure labels were found for {format_labels(unlabelled, most=3)}; put an events.tsv beside each, "
+            "name a label file with --labels, or pass --assume-seizure-free if they hold no seizure"
+        )
+    if not any(labels):
+        raise TrainingError(
+            f"the labels of these {len(found)} recording(s) mark no seizure, and training needs at least one; "
+            "add a recording with a seizure, or use the model 'adaptive' until there is one"
+        )
+    return [LabelledRecording(each, seizures or []) for each, seizures in zip(recordings, labels, strict=True)]
+
+
+class Patient:
+    """Recordings as a recipe sees them: renamed, without excluded channels, and at one rate."""
+
+    def __init__(self, recordings: Sequence[LabelledRecording], recipe: Recipe) -> None:
+        self.recordings = recordings
+        self.rate_hz = min(recipe.epoch.max_rate_hz, *(each.rate_hz for each in recordings))
+        self.notes: list[str] = []
+        self.twins: set[str] = set()
+        labels = [
+            renamed([channel.label for channel in each.recording.channels], recipe.preparation.rename)
+            for each in recordings
+        ]
+        for name in recipe.preparation.exclude:
+            if not any(find_channel(name, found) for found in labels):
+                raise ChannelError(f"cannot exclude {name}: the recordings have {format_labels(labels[0])}")
+        self._columns = [
+            self._usable_columns(each.recording, found, recipe.preparation.exclude)
+            for each, found in zip(recordings, labels, strict=True)
+        ]
+        self.electrodes = self._common_electrodes()
+        self.derivations: list[Derivation] = derive(self.electrodes, recipe.preparation.montage)
+        if names := recipe.channels.names:
+            self.derivations = self._named(list(dict.fromkeys(names)))
+
+    def chunks(self, index: int, electrodes: Sequence[str], start_s: float, stop_s: float) -> Iterator[Chunk]:
+        """Yield a stretch of some electrodes from the recording at `index`."""
+        picks = [self._columns[index][label] for label in electrodes]
+        return self.recordings[index].recording.chunks(picks, start_s=start_s, stop_s=stop_s)
+
+    def _usable_columns(self, recording: Recording, labels: Sequence[str], exclude: Sequence[str]) -> dict[str, int]:
+        excluded = {index for name in exclude for index in find_channel(name, labels)}
+        positions: dict[str, list[int]] = {}
+        for index in recording.eeg:
+            if index not in excluded:
+                positions.setdefault(labels[index], []).append(index)
+        for label, indices in list(positions.items()):
+            if len(indices) > 1 and _identical(recording, indices):
+                self.twins.add(label)
+            elif len(indices) > 1:
+                del positions[label]
+                self._note(
+                    f"Left out {label}: it labels different signals. Tell them apart with --rename {label}#2=NAME."
+                )
+        return {label: indices[0] for label, indices in positions.items()}
+
+    def _common_electrodes(self) -> list[str]:
+        """Respell every recording's columns as the first spells them, and return the labels that all have."""
+        common = list(self._columns[0])
+        everywhere = dict.fromkeys(common)
+        for index, columns in enumerate(self._columns[1:], 1):
+            found = list(columns)
+            hits = {
+                label: [label] if label in columns else [found[i] for i in find_channel(label, found)]
+                for label in common
+            }
+            self._columns[index] = {label: columns[names[0]] for label, names in hits.items() if len(names) == 1}
+            common = [label for label in common if label in self._columns[index]]
+            if not common:
+                raise ChannelError(
+                    f"{self.recordings[index].recording.path} has {format_labels(found)}, none of which is in all the "
+                    "recordings before it; map them with --rename FOUND=WANTED, or leave it out"
+                )
+        if not common:
+            raise ChannelError("no EEG channel is left to train on; check --exclude and repeated labels")
+        if dropped := [label for label in everywhere if label not in common]:
+            self._note(f"Left out {format_labels(dropped)}: not usable in every recording.")
+        return common
+
+    def _named(self, names: Sequence[str]) -> list[Derivation]:
+        labels = [derivation.label for derivation in self.derivations]
+        return [self.derivations[index] for index in match_channels(names, labels, who="--channels")]
+
+    def _note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+def _identical(recording: Recording, indices: Sequence[int]) -> bool:
+    chunks = recording.chunks(indices, stop_s=recording.segments_s[0][0] + _TWIN_CHECK_S)
+    return all(np.array_equal(samples, np.roll(samples, 1, axis=1), equal_nan=True) for _, samples in chunks)

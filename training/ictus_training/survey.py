@@ -1,0 +1,88 @@
+"""A first look at every channel: which are sound, and what amplitudes are usual for each."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ictus_models.manifest import EARLY, INTERICTAL, LATE, MOST_CHANNELS, ModelChannel, Wiring
+from ictus_models.recipe import Recipe
+from ictus_signals.channels import format_labels
+from ictus_signals.errors import ChannelError, UnitError
+from ictus_signals.quality import FAULTS, USABLE, Limits
+from ictus_training.errors import TrainingError
+from ictus_training.examples import classify, observe, require_both_classes
+from ictus_training.patient import Patient
+from ictus_training.spans import Span
+
+_NO_LIMITS = Limits(0, 1e18, 1e18, 1e18)
+_MOST_BAD_SHARE = 0.2
+_PLAUSIBLE_UV = (0.3, 5000.0)
+
+
+class Survey(NamedTuple):
+    """The sound channels, each with its mean variance during seizures."""
+
+    wiring: Wiring
+    ictal_variance: list[float]
+    notes: list[str]
+
+
+def survey_channels(patient: Patient, spans: Sequence[Span], recipe: Recipe) -> Survey:
+    """Leave out channels that are often flat, missing or saturated, and set the others' amplitude limits."""
+    if len(patient.electrodes) > MOST_CHANNELS:
+        raise ChannelError(f"Ictus reads up to {MOST_CHANNELS} channels, not {len(patient.electrodes)}; use --exclude")
+    wiring = Wiring(
+        rate_hz=patient.rate_hz,
+        channels=tuple(ModelChannel(derivation=each, limits=_NO_LIMITS) for each in patient.derivations),
+        averaged=tuple(patient.electrodes) if recipe.preparation.montage == "average" else (),
+        twins=tuple(sorted(patient.twins)),
+    )
+    n = len(wiring.channels)
+    rows = [
+        (classify(end_s, recipe.epoch.length_s, spans[number].seizure), check.codes.copy(), check.levels[:2, :n].copy())
+        for number, end_s, _, frontend in observe(patient, spans, wiring, recipe)
+        for check in [frontend.quality]
+    ]
+    require_both_classes(np.array([row[0] for row in rows], np.int64), recipe.epoch.length_s)
+    classes, codes, levels = (np.array(column) for column in zip(*rows, strict=True))
+    channels, variances, unsound = [], [], []
+    for index, channel in enumerate(wiring.channels):
+        good = codes[:, index] <= USABLE
+        calm, ictal = good & (classes == INTERICTAL), good & np.isin(classes, (EARLY, LATE))
+        if good.mean() < 1 - _MOST_BAD_SHARE or not calm.any() or not ictal.any():
+            unsound.append(f"{channel.derivation.label} ({FAULTS[np.bincount(codes[~good, index]).argmax()]})")
+            continue
+        deviation, step = levels[:, :, index].T.astype(np.float64)
+        typical_uv = float(np.median(deviation[calm]))
+        limits = _limits(typical_uv, float(deviation[good].max()), float(step[good].max()))
+        channels.append(ModelChannel(derivation=channel.derivation, typical_uv=_round(typical_uv), limits=limits))
+        variances.append(float(np.mean(deviation[ictal] ** 2)))
+    if not channels or (unsound and recipe.channels.names):
+        raise TrainingError(f"these channels are unusable much of the time: {format_labels(unsound)}; choose others")
+    _check_scale(float(np.median([channel.typical_uv or 0 for channel in channels])))
+    notes = [f"Left out {format_labels(unsound)}: unusable much of the time."] if unsound else []
+    return Survey(wiring.model_copy(update={"channels": tuple(channels)}), variances, notes)
+
+
+def _limits(typical_uv: float, highest_uv: float, highest_step_uv: float) -> Limits:
+    """Wide enough for a seizure far larger than any in training; narrow enough to catch a unit that is 1,000 off."""
+    return Limits(
+        low_uv=_round(typical_uv / 50),
+        high_uv=_round(max(min(8 * highest_uv, 200 * typical_uv), 2 * highest_uv, 30 * typical_uv)),
+        step_uv=_round(max(2 * highest_step_uv, 100)),
+        mains_uv=_round(4 * typical_uv),
+    )
+
+
+def _check_scale(typical_uv: float) -> None:
+    if not _PLAUSIBLE_UV[0] <= typical_uv <= _PLAUSIBLE_UV[1]:
+        raise UnitError(
+            f"the background has a typical amplitude of {typical_uv:.3g} uV, which is not EEG; "
+            "the files' unit must be wrong, so give the true one with --unit"
+        )
+
+
+def _round(value: float) -> float:
+    return round(value, 3 - math.floor(math.log10(value))) if value > 0 else 1e-30
