@@ -1,23 +1,86 @@
 """Find and read the seizure labels of a recording."""
 
-import csv
-import re
-
+from ictus_signals.errors import LabelError
+from ictus_signals.labels.marks import Labels, format_times, from_annotations, unite
+from ictus_signals.labels.sources import label_files
 from ictus_signals.readers.options import DEFAULTS, ReadOptions
 from ictus_signals.recording import Recording
 from ictus_signals.stream import Seizure
 
-__all__ = ["read_seizures"]
+__all__ = ["find_labels", "read_seizures", "settle"]
+
+_ROUNDING_S = 0.011  # SzCORE files have two decimals
 
 
 def read_seizures(
     recording: Recording, options: ReadOptions = DEFAULTS, *, as_written: bool = False
 ) -> list[Seizure] | None:
-    """Return the seizures, sorted and united; [] if labelled seizure-free, and None if there is no label source."""
-    path = options.labels or recording.path.with_name(re.sub(r"_i?eeg$", "", recording.path.stem) + "_events.tsv")
-    if not path.is_file():
-        return [] if options.assume_seizure_free else None
-    rows = csv.DictReader(path.read_text("utf-8-sig").splitlines(), delimiter="\t")
-    return sorted(
-        Seizure(float(row["onset"]), float(row["duration"])) for row in rows if row["eventType"].startswith("sz")
+    """Return the seizures, sorted and united; [] if labelled seizure-free, and None if there is no label source.
+
+    Seizures are cut to the recording, and one without an end is an error. With `as_written` nothing is cut, and
+    one without an end has no duration. Oddities are added to `recording.warnings`.
+    """
+    labels, _ = find_labels(recording, options)
+    if labels is None:
+        return [] if options.assume_seizure_free and not recording.labels_withheld else None
+    return settle(labels, recording, options, as_written=as_written)
+
+
+def find_labels(recording: Recording, options: ReadOptions = DEFAULTS) -> tuple[Labels | None, str | None]:
+    """Return the labels from the first source that has a word on seizures, and the name of that source."""
+    silent = None
+    for file in label_files(recording, options):
+        labels = file.labels_for(recording, recording.warnings)
+        if labels is not None and labels.conclusive:
+            return labels, file.path.name
+        if labels is not None:
+            silent = silent or file.path.name
+    if recording.own_seizures is not None:
+        return Labels(list(recording.own_seizures)), "the clips' names"
+    if labels := from_annotations(recording, options.seizure_words, recording.warnings):
+        return labels, "the recording's annotations"
+    if silent is None:
+        return None, None
+    recording.warnings.append(
+        f"{silent} lists events but no seizure, so the recording counts as seizure-free; "
+        "if you have another word for a seizure, give it with --seizure-word"
     )
+    return Labels(), silent
+
+
+def settle(labels: Labels, recording: Recording, options: ReadOptions, *, as_written: bool) -> list[Seizure]:
+    """Turn labels into seizures, as `read_seizures` describes."""
+    length_s, warnings = options.seizure_duration_s or 0.0, recording.warnings
+    for times_s, lacking in (
+        (labels.lone_onsets_s, "an onset but no end"),
+        (labels.lone_ends_s, "an end but no onset"),
+    ):
+        if times_s and not length_s:
+            problem = (
+                f"a seizure has {lacking}, at {format_times(times_s)}; mark it, or give --seizure-duration SECONDS"
+            )
+            if not as_written:
+                raise LabelError(f"{recording.path}: {problem}")
+            warnings.append(problem)
+    seizures = unite(
+        [
+            *labels.seizures,
+            *(Seizure(onset_s, length_s) for onset_s in labels.lone_onsets_s),
+            *(Seizure(end_s - length_s, length_s) for end_s in labels.lone_ends_s if length_s),
+        ]
+    )
+    end_s = recording.end_s
+    if beyond := [s.onset_s for s in seizures if s.onset_s < -_ROUNDING_S or s.end_s > end_s + _ROUNDING_S]:
+        warnings.append(
+            f"the recording ends at {end_s:.10g} s, and seizures reach outside it, from {format_times(beyond)}; "
+            "only what is inside counts"
+        )
+    warnings[:] = dict.fromkeys(warnings)  # labels may be read more than once
+    return seizures if as_written else [_cut(s, end_s) for s in seizures if s.end_s > 0 and s.onset_s < end_s]
+
+
+def _cut(seizure: Seizure, end_s: float) -> Seizure:
+    if seizure.onset_s >= 0 and seizure.end_s <= end_s:
+        return seizure
+    onset_s = max(seizure.onset_s, 0.0)
+    return Seizure(onset_s, round(min(seizure.end_s, end_s) - onset_s, 9))

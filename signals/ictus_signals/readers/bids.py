@@ -1,13 +1,90 @@
 """The files that BIDS keeps beside a recording."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
+from ictus_signals.channels import find_channel, format_labels
+from ictus_signals.errors import RecordingError
 from ictus_signals.readers.options import ReadOptions
+from ictus_signals.readers.text import DELIMITERS, MISSING, read_lines, split_line
 from ictus_signals.recording import Channel
+
+_EEG_TYPES = {"eeg", "ieeg", "seeg", "ecog", "dbs"}
+
+
+def bids_stem(path: Path) -> str:
+    """Return the name that a recording shares with its sidecars: its own, without `_eeg` or `_ieeg`."""
+    stem = path.resolve().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
+    return re.sub(r"_i?eeg$", "", stem, flags=re.IGNORECASE)
 
 
 def apply_channel_table(
     path: Path, channels: list[Channel], options: ReadOptions, warnings: list[str]
 ) -> list[Channel]:
-    """Return the channels as they are."""
-    return channels
+    """Mark the channels that `channels.tsv` calls bad or not EEG, and fill in blank units from it."""
+    table = _find_channel_table(path)
+    if table is None:
+        return channels
+    rows = _read_rows(table, options, warnings)
+    labels, names = [channel.label for channel in channels], [row["name"] for row in rows]
+    positions = {label: index for index, label in enumerate(labels) if labels.count(label) == 1}
+    result, unknown = list(channels), []
+    for number, row in enumerate(rows):
+        hits = [positions[row["name"]]] if row["name"] in positions else _positions(number, names, labels)
+        for index in hits:
+            result[index] = _amended(result[index], row)
+        if not hits:
+            unknown.append(row["name"])
+    if unknown:
+        warnings.append(f"{table.name} lists channels that the recording lacks: {format_labels(unknown, most=6)}")
+    return result
+
+
+def _positions(number: int, names: list[str], labels: list[str]) -> list[int]:
+    # Names in the table must be unique, so converters number repeated labels: T8-P8-0, T8-P8-1.
+    hits = find_channel(names[number], labels) or [
+        index
+        for index, label in enumerate(labels)
+        if labels.count(label) > 1 and re.fullmatch(re.escape(label) + r"-\d+", names[number])
+    ]
+    return [number] if number in hits and len(names) == len(labels) else hits
+
+
+def _amended(channel: Channel, row: dict[str, str]) -> Channel:
+    kind, unit = row.get("type", "").lower(), row.get("units", "")
+    if not channel.unit and unit.lower() not in MISSING:
+        channel = replace(channel, unit=unit)
+    if channel.unused:
+        return channel
+    if kind not in MISSING and kind not in _EEG_TYPES:
+        return replace(channel, unused=f"type {kind.upper()} in channels.tsv")
+    return replace(channel, unused="bad in channels.tsv") if row.get("status", "").lower() == "bad" else channel
+
+
+def _find_channel_table(path: Path) -> Path | None:
+    """Return the nearest and most specific table that applies, as BIDS lets files inherit from folders above."""
+    entities = set(bids_stem(path).lower().split("_"))
+    folders = path.absolute().parents[: 4 if path.name.startswith("sub-") else 1]
+    for folder in folders:
+        tables = {
+            table: set(table.name.lower().split("_")[:-1])
+            for table in folder.glob("*[cC][hH][aA][nN][nN][eE][lL][sS].[tT][sS][vV]")
+            if table.name.lower().split("_")[-1] == "channels.tsv"
+        }
+        if fitting := [table for table in sorted(tables) if tables[table] <= entities]:
+            return max(fitting, key=lambda table: len(tables[table]))
+        if (folder / "dataset_description.json").exists():
+            break
+    return None
+
+
+def _read_rows(table: Path, options: ReadOptions, warnings: list[str]) -> list[dict[str, str]]:
+    lines = read_lines(table, options, warnings)
+    for number, line in enumerate(lines[:50]):
+        for delimiter in DELIMITERS:
+            header = [cell.lower() for cell in split_line(line, delimiter)]
+            if "name" in header and (len(header) > 1 or not number) and delimiter != " ":
+                rows = [dict(zip(header, split_line(row, delimiter), strict=False)) for row in lines[number + 1 :]]
+                return [row for row in rows if row.get("name") and not row["name"].startswith("#")]
+    raise RecordingError(f"{table} has no column called name; give it the header: name, type, units, status")

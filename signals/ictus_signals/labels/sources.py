@@ -1,0 +1,123 @@
+"""Finding a recording's label files, and telling their kinds apart."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from ictus_signals.errors import LabelError, RecordingError
+from ictus_signals.labels.files import LabelFile
+from ictus_signals.labels.lists import SeizureList, is_seizure_list
+from ictus_signals.labels.marks import Labels, from_annotations
+from ictus_signals.labels.tables import TableFile
+from ictus_signals.labels.workbooks import read_sheets
+from ictus_signals.readers import ReadOptions, find_recordings, open_recording
+from ictus_signals.readers.base import reading
+from ictus_signals.readers.bids import bids_stem
+from ictus_signals.readers.event_columns import LABEL_WORD, table_from_cells, table_from_lines
+from ictus_signals.readers.text import read_lines
+from ictus_signals.recording import Recording
+
+_SUFFIXES = (".csv_bi", ".tsv", ".csv", ".txt", ".xlsx")
+_TAIL = r"(?:events|seizures?|labels?|annotations?)"
+_OWN_NAME = re.compile(rf"(.+?)(?:[ _.-]{_TAIL})?")
+_GENERIC_NAME = re.compile(rf"(?:seizure[ _-]?)?(?:{_TAIL}|times|list|log)")
+
+
+class _AnnotationFile(LabelFile):
+    """An EDF+ file of annotations alone, on the recording's timeline."""
+
+    def __init__(self, path: Path, options: ReadOptions) -> None:
+        self.path, self._options = path, options
+
+    def labels_for(self, recording: Recording | None, warnings: list[str]) -> Labels | None:
+        found = from_annotations(open_recording(self.path), self._options.seizure_words, warnings)
+        return found or Labels(conclusive=False)
+
+
+def read_label_file(path: Path, options: ReadOptions, warnings: list[str]) -> LabelFile:
+    """Parse a file that is meant to hold labels."""
+    if not path.is_file():
+        raise LabelError(f"the label file {path} does not exist; check the path")
+    if path.suffix.lower() in (".edf", ".bdf"):
+        return _AnnotationFile(path, options)
+    if found := try_label_file(path, options, warnings):
+        return found
+    raise LabelError(
+        f"{path} has no header that names an onset column; give the table one such as: onset,duration (or start,end)"
+    )
+
+
+def try_label_file(path: Path, options: ReadOptions, warnings: list[str]) -> LabelFile | None:
+    """Parse a file if it holds labels, reading no more than the head of one that does not."""
+    if path.suffix.lower() not in _SUFFIXES and path != options.labels:
+        return None
+    try:
+        with reading(path, "a label file"):
+            if path.suffix.lower() == ".xlsx":
+                tables = [table for sheet in read_sheets(path) if (table := table_from_cells(sheet))]
+                if len(tables) > 1:
+                    raise LabelError(f"{path} has {len(tables)} sheets of events; keep one, with a column called file")
+                return TableFile(path, tables[0], options) if tables else None
+            head = read_lines(path, options, [], head_only=True)[:1000]
+            if is_seizure_list(head):
+                return SeizureList(path, read_lines(path, options, warnings), options)
+            table = table_from_lines(head[:100]) and table_from_lines(read_lines(path, options, warnings))
+            return TableFile(path, table, options) if table else None
+    except RecordingError as error:
+        raise LabelError(str(error)) from error
+
+
+def label_files(recording: Recording, options: ReadOptions) -> Iterator[LabelFile]:
+    """Yield the files that may label a recording, its own first and then those that it shares with others."""
+    if options.labels is not None and not options.labels.is_dir():
+        yield read_label_file(options.labels, options, recording.warnings)
+        return
+    path = recording.path.absolute()
+    candidates = sorted(options.labels.rglob("*") if options.labels else path.parent.iterdir())
+    candidates = [
+        file
+        for file in candidates
+        if file.suffix.lower() in _SUFFIXES and not file.name.startswith((".", "~$")) and file.absolute() != path
+    ]
+    own = [file for file in candidates if _is_own(file, path)]
+    # A BIDS name comes before the longer one that `ictus detect` writes, and TUH's two classes before its subtypes.
+    own.sort(key=lambda file: (_is_detection(file), _SUFFIXES.index(file.suffix.lower()), len(file.name)))
+    for file in own:
+        if _is_detection(file) and options.labels is None:
+            recording.warnings.append(f"{file.name} is what `ictus detect` wrote; to use it as labels, give --labels")
+        elif LABEL_WORD.search(file.stem[len(bids_stem(path)) :]) or file.suffix.lower() == ".csv_bi":
+            yield read_label_file(file, options, recording.warnings)
+        elif found := try_label_file(file, options, recording.warnings):
+            yield found
+    for file in candidates:
+        if file not in own and LABEL_WORD.search(file.name) and not re.search(r".[_.]events\.tsv$", file.name):
+            yield from _shared(file, recording, options)
+
+
+def _shared(file: Path, recording: Recording, options: ReadOptions) -> Iterator[LabelFile]:
+    generic = _GENERIC_NAME.fullmatch(file.stem.lower())
+    warnings: list[str] = []
+    try:
+        found = try_label_file(file, options, warnings)
+    except LabelError:
+        if generic:
+            raise
+        return  # another recording's labels are that recording's trouble
+    if found and (found.names_files or (generic and len(find_recordings([recording.path.absolute().parent])) == 1)):
+        recording.warnings += warnings
+        yield found
+    elif generic:
+        problem = (
+            "does not say which recording it is about; add a column called file" if found else "has no onset column"
+        )
+        recording.warnings.append(f"{file.name} is not used: it {problem}")
+
+
+def _is_own(file: Path, recording: Path) -> bool:
+    names = {name.casefold() for name in (bids_stem(recording), recording.stem, recording.name)}
+    match = _OWN_NAME.fullmatch(file.stem.casefold())
+    return file.stem.casefold() in names or bool(match and match[1] in names)
+
+
+def _is_detection(file: Path) -> bool:
+    return file.name.endswith("_events.tsv") and file.with_name(file.name[: -len("events.tsv")] + "epochs.csv").exists()
