@@ -1,0 +1,72 @@
+"""The recent frames of a stream, kept so that they can be sent again."""
+
+from collections import deque
+from typing import NamedTuple
+
+from ictus_signals.stream import Chunk
+
+_SLACK_S = 10.0
+
+
+class Kept(NamedTuple):
+    """A frame, with the Unix time and the monotonic time at which it was handed over."""
+
+    chunk: Chunk
+    sent_at: float
+    kept_since_s: float
+
+
+class Backlog:
+    """Frames in order, with a cursor at the next one to transmit.
+
+    It keeps `keep_s` of signal before what the service has confirmed. An unconfirmed frame goes only when it has also
+    waited for `keep_s`, so a live source never finds the backlog full, and a file is held up rather than cut.
+    """
+
+    def __init__(self, *, rate_hz: float, keep_s: float) -> None:
+        self.confirmed = 0
+        """The first sample that the service is not known to have."""
+        self.stop_sample = 0
+        self.dropped = 0
+        """Samples that were given up without being confirmed."""
+        self._keep_s = keep_s
+        self._keep = round(keep_s * rate_hz)
+        self._most = round((keep_s + _SLACK_S) * rate_hz)
+        self._sent: deque[Kept] = deque()
+        self._unsent: deque[Kept] = deque()
+
+    @property
+    def full(self) -> bool:
+        """Whether the source should wait."""
+        frames = self._sent or self._unsent
+        return bool(frames) and self.stop_sample - max(self.confirmed, frames[0].chunk.first_sample) > self._most
+
+    def append(self, frame: Kept) -> None:
+        """Queue a frame that comes after all others."""
+        self._unsent.append(frame)
+        self.stop_sample = frame.chunk.stop_sample
+
+    def take(self) -> Kept | None:
+        """Return the next frame to transmit, if there is one."""
+        if not self._unsent:
+            return None
+        self._sent.append(self._unsent.popleft())
+        return self._sent[-1]
+
+    def rewind(self, next_sample: int) -> None:
+        """Put the cursor at the frame that holds `next_sample`, or at the oldest after it."""
+        self.confirmed = next_sample
+        while self._sent and self._sent[-1].chunk.stop_sample > next_sample:
+            self._unsent.appendleft(self._sent.pop())
+        while self._unsent and self._unsent[0].chunk.stop_sample <= next_sample:
+            self.take()
+
+    def trim(self, now_s: float) -> None:
+        """Let go of what need not be kept any more."""
+        while frames := self._sent or self._unsent:
+            chunk, _, since_s = frames[0]
+            position = self.stop_sample if now_s - since_s > self._keep_s else self.confirmed
+            if chunk.stop_sample > position - self._keep:
+                return
+            self.dropped += max(0, chunk.stop_sample - max(self.confirmed, chunk.first_sample))
+            frames.popleft()

@@ -1,0 +1,210 @@
+"""The connection behind a `StreamWriter`: it transmits the backlog, watches the service, and reconnects."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import WebSocketException
+
+from ictus.sdk.address import Address, pauses_s, socket_url
+from ictus.sdk.backlog import Backlog
+from ictus.sdk.errors import RefusedError, ServiceError, UnreachableError, from_failure
+from ictus_signals.frames import encode_frame
+
+Document = dict[str, Any]
+
+SILENCE_S = 5.0
+"""A node that owes an answer for this long is given up, since a machine that is switched off closes no socket."""
+_HELLO_S = 15.0
+_SYNC_EVERY_S = 0.5
+_SYNC_EVERY_BYTES = 500_000
+_log = logging.getLogger("ictus.sdk")
+
+
+class _Sync(NamedTuple):
+    ticket: int
+    sent_s: float
+
+
+class Uplink:
+    """Runs in a thread of its own. `changed` guards the attributes that the writer shares, and tells of changes."""
+
+    def __init__(
+        self,
+        address: Address,
+        path: str,
+        hello: Document,
+        backlog: Backlog,
+        *,
+        retry_s: float,
+        on_epoch: Callable[[Document], None] | None,
+    ) -> None:
+        self.changed = threading.Condition()
+        self.backlog = backlog
+        self.marks: list[Document] = []
+        self.requested = self.granted = 0
+        """Tickets: `granted` reaches a number once all that was queued before that request has been processed."""
+        self.ending = False
+        self.url: str | None = None
+        """The node, while connected."""
+        self.ready = False
+        self.outcome: Document | BaseException | None = None
+        """The `ended` message, or why there will be none."""
+        self._address, self._path, self._hello = address, path, hello
+        self._retry_s = retry_s
+        self._on_epoch = on_epoch
+        self._syncs: deque[_Sync] = deque()
+        self._heard_s = 0.0
+        self._last_end_s = -math.inf
+        self._detail = ""
+        self._work = asyncio.Event()
+        self._loop = asyncio.new_event_loop()
+        self._task = self._loop.create_task(self._stay_connected())
+        self._thread = threading.Thread(target=self._run, name="ictus-uplink", daemon=True)
+        self._thread.start()
+
+    def wake(self) -> None:
+        """Say that there is something to transmit."""
+        self._call(self._work.set)
+
+    def stop(self) -> None:
+        """Drop the connection, and wait for the thread."""
+        self._call(self._task.cancel)
+        self._thread.join()
+
+    def _call(self, function: Callable[[], object]) -> None:
+        with contextlib.suppress(RuntimeError):  # the loop has closed, and `outcome` says why
+            self._loop.call_soon_threadsafe(function)
+
+    def _run(self) -> None:
+        outcome: Document | BaseException
+        try:
+            with asyncio.Runner(loop_factory=lambda: self._loop):
+                outcome = self._loop.run_until_complete(self._task)
+        except asyncio.CancelledError:
+            outcome = ServiceError("the stream has been closed; open another")
+        except Exception as error:
+            outcome = error
+        with self.changed:
+            self.outcome, self.url = outcome, None
+            self.changed.notify_all()
+
+    async def _stay_connected(self) -> Document:
+        lost_s, pauses, failed = time.monotonic(), pauses_s(), None
+        while True:
+            for url in self._address.in_turn(failed=failed):
+                try:
+                    return await self._converse(url)
+                except (OSError, WebSocketException, ServiceError) as cause:
+                    error = from_failure(url, cause, detail=self._detail)
+                if isinstance(error, RefusedError):
+                    raise error
+                if self.url:
+                    _log.warning("lost the service, and reconnecting: %s", error)
+                    self.url, failed, lost_s, pauses = None, url, time.monotonic(), pauses_s()
+                    break
+            if not self.ready or time.monotonic() - lost_s >= self._retry_s:
+                raise error
+            await asyncio.sleep(next(pauses))
+
+    async def _converse(self, url: str) -> Document:
+        self._detail = ""
+        socket = await connect(socket_url(url, self._path), **self._address.socket_options(url))
+        tasks: list[asyncio.Task[Any]] = []
+        try:
+            await self._greet(socket, url)
+            tasks = [asyncio.create_task(job) for job in (self._listen(socket), self._transmit(socket), self._watch())]
+            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            if tasks[1].done():
+                # Sending has failed, but the reason is among the messages still to be read.
+                await asyncio.wait(tasks[:1], timeout=1)
+            ended: Document = next(task for task in tasks if task.done()).result()
+            await socket.close()
+            return ended
+        finally:
+            socket.transport.abort()
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, socket.wait_closed(), return_exceptions=True)
+
+    async def _greet(self, socket: ClientConnection, url: str) -> None:
+        async with asyncio.timeout(_HELLO_S):
+            with contextlib.suppress(WebSocketException):  # a full service may have closed already, saying why
+                await socket.send(json.dumps(self._hello))
+            while (message := await self._receive(socket))["type"] != "ready":
+                pass
+        if self.ready:
+            _log.warning("reconnected to %s, which asks for sample %d on", url, message["next_sample"])
+        self._address.preferred = url
+        self._syncs.clear()
+        with self.changed:
+            self.backlog.rewind(message["next_sample"])
+            self.url, self.ready = url, True
+            self.changed.notify_all()
+
+    async def _receive(self, socket: ClientConnection) -> Document:
+        message: Document = json.loads(await socket.recv())
+        self._heard_s = time.monotonic()
+        if message["type"] == "error":
+            self._detail = message["detail"]
+            if not message.get("fatal", True):
+                # The frame or the mark was skipped, and those after it would fare no better.
+                raise RefusedError(self._detail)
+        return message
+
+    async def _listen(self, socket: ClientConnection) -> Document:
+        while (message := await self._receive(socket))["type"] != "ended":
+            if message["type"] == "epoch" and self._on_epoch and message["end_s"] > self._last_end_s:
+                self._last_end_s = message["end_s"]
+                self._on_epoch(message)
+            elif message["type"] == "ack":
+                with self.changed:
+                    self.backlog.confirmed = message["next_sample"]
+                    self.granted = max(self.granted, self._syncs.popleft().ticket)
+                    self.changed.notify_all()
+        return message
+
+    async def _transmit(self, socket: ClientConnection) -> None:
+        connected_s = synced_s = time.monotonic()
+        marks_sent = unsynced_bytes = ticket = 0
+        while True:
+            self._work.clear()
+            with self.changed:
+                frame, marks = self.backlog.take(), self.marks[marks_sent:]
+                requested, ending = self.requested, self.ending
+            for mark in marks:
+                await socket.send(json.dumps(mark))
+            marks_sent += len(marks)
+            if frame:
+                # A frame from before this connection would pass for the service's own lag.
+                sent_at = frame.sent_at if frame.kept_since_s >= connected_s else math.nan
+                await socket.send(encode_frame(*frame.chunk, sent_at=sent_at))
+                unsynced_bytes += frame.chunk.samples.nbytes
+            due = unsynced_bytes >= _SYNC_EVERY_BYTES or (
+                unsynced_bytes and time.monotonic() - synced_s > _SYNC_EVERY_S
+            )
+            if due or (not frame and requested > ticket):
+                ticket = ticket if frame else requested
+                synced_s, unsynced_bytes = time.monotonic(), 0
+                self._syncs.append(_Sync(ticket, synced_s))
+                await socket.send('{"type": "sync"}')
+                await asyncio.sleep(0)  # a long resend must not keep the answers from being read
+            if not frame and ending:
+                self._syncs.append(_Sync(ticket, time.monotonic()))
+                await socket.send('{"type": "end"}')
+                await asyncio.Future()
+            if not frame:
+                await self._work.wait()
+
+    async def _watch(self) -> None:
+        while not self._syncs or time.monotonic() - max(self._syncs[0].sent_s, self._heard_s) < SILENCE_S:  # noqa: ASYNC110
+            await asyncio.sleep(SILENCE_S / 10)
+        raise UnreachableError(f"{self.url} has not answered for {SILENCE_S:g} s; check the service")
