@@ -112,4 +112,4 @@ def _wording(mark: Mark) -> tuple[str, ...]:
 
 
 def _within(time_s: float, seizures: list[Seizure], *, after_s: float = 0.0) -> bool:
-    return any(seizure.onset_s <= time_s <= seizure.end_s + after_s for seizure in reversed(seizures))
+    return any(seizure.onset_s <= time_s < seizure.end_s + after_s for seizure in reversed(seizures))

@@ -72,7 +72,7 @@ def read_header(path: Path) -> Header:
         count = _whole(fixed[252:256])
         if count is None or count < 1:
             raise _damaged(path, "its number of signals is not a positive number")
-        table = file.read(count * _FIXED_BYTES)
+        table = file.read(min(count * _FIXED_BYTES, path.stat().st_size))
     if len(table) < count * _FIXED_BYTES:
         raise _damaged(path, f"it ends within the header of its {count} signals")
     data_offset = _FIXED_BYTES * (count + 1)
