@@ -81,7 +81,7 @@ class Attachment(Request):
     markers: Label | None = Field(None, description="The name or source id of a stream of onset markers")
     unit: Label | None = Field(None, description="Replaces the units that the outlet declares")
     channels: list[Label] | None = Field(None, description="Replaces the outlet's labels")
-    rename: dict[Label, Label] = {}
+    rename: dict[Label, Label] = Field({}, description="From the stream's label to the model's")
 
 
 class Stream(BaseModel):
@@ -104,6 +104,7 @@ class Stream(BaseModel):
     end_s: float | None = Field(description="The stream time of the latest epoch")
     p_ictal: float | None
     p_early: float | None
+    score: float | None = Field(description="What the alarm compares with the threshold")
     alarm: bool
     reason: str | None = Field(description="Why the latest epoch was not judged")
     faults: dict[str, str] = Field(description="From channel to fault")
@@ -153,6 +154,7 @@ class Trend(BaseModel):
     step_s: float
     p_ictal: list[float | None]
     p_early: list[float | None]
+    score: list[float | None]
     burden: list[float | None] = Field(description="The share of each step's judged seconds with the alarm on")
     seizure_s: float
     judged_s: float
@@ -170,5 +172,6 @@ class Epoch(BaseModel):
     end_s: float
     p_ictal: float | None
     p_early: float | None
+    score: float | None = Field(description="What the alarm compares with the threshold")
     alarm: bool
     reason: str | None

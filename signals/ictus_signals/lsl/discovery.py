@@ -22,6 +22,8 @@ class Source:
     rate_hz: float
     n_channels: int
     is_text: bool
+    uid: str
+    """New for every outlet, even one with the same name and source id."""
     handle: Any = field(repr=False, compare=False)
 
 
@@ -37,6 +39,7 @@ def discover(*, wait_s: float = 1.0) -> list[Source]:
             rate_hz=info.nominal_srate(),
             n_channels=info.channel_count(),
             is_text=info.channel_format() == library.cf_string,
+            uid=info.uid(),
             handle=info,
         )
         for info in library.resolve_streams(wait_s)

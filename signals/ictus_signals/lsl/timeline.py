@@ -64,7 +64,7 @@ class Timeline:
         samples, stamps = self._held.pop()
         waited_s = 0.0 if self._held_since_s is None else now_s - self._held_since_s
         overdue = waited_s >= (HOLD_S if drained else _LONGEST_HOLD_S)
-        chunks = []
+        chunks: list[Chunk] = []
         while len(stamps):
             stale = self._settle(samples, stamps, overdue=overdue)
             if stale is None:
@@ -86,10 +86,15 @@ class Timeline:
 
     def time_of(self, stamp: float) -> float | None:
         """Return the stream time in seconds of a stamp on the outlet's clock, or None before the first sample."""
-        if not self._anchors:
+        if not (anchors := list(self._anchors)):  # a copy, since markers are read on another thread
             return None
-        anchor_stamp, index = min(reversed(self._anchors), key=lambda anchor: abs(anchor[0] - stamp))
+        anchor_stamp, index = min(reversed(anchors), key=lambda anchor: abs(anchor[0] - stamp))
         return index / self.rate_hz + stamp - anchor_stamp
+
+    @property
+    def last_stamp(self) -> float:
+        """The stamp of the latest sample that has been given out."""
+        return self._last_stamp
 
     @property
     def _exact(self) -> bool:

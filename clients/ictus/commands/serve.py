@@ -1,0 +1,60 @@
+"""`ictus serve`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+
+def serve(
+    model: Annotated[list[Path] | None, Option(metavar="M.ictus", help="A model to offer; may be repeated.")] = None,
+    host: Annotated[str | None, Option(help="The address to listen on. [default: 127.0.0.1]")] = None,
+    port: Annotated[int | None, Option(help="The port; 0 takes a free one. [default: 8750]")] = None,
+    state: Annotated[
+        Path | None, Option(metavar="DIR", help="Where alerts, clips and models are kept. [default: ictus-state]")
+    ] = None,
+    lsl: Annotated[
+        list[str] | None,
+        Option(metavar="STREAM=MODEL", help="Read the LSL stream with this name or source id; may be repeated."),
+    ] = None,
+    lsl_markers: Annotated[
+        list[str] | None, Option(metavar="STREAM=MARKERS", help="Take that stream's onsets from an LSL marker stream.")
+    ] = None,
+    lsl_peer: Annotated[
+        list[str] | None, Option(metavar="HOST", help="Ask this host for LSL streams, where multicast does not reach.")
+    ] = None,
+    nats: Annotated[
+        list[str] | None, Option(metavar="URL", help="Join a cluster through this NATS server; may be repeated.")
+    ] = None,
+    webhook: Annotated[
+        list[str] | None, Option(metavar="URL", help="Post alerts here, signed with ICTUS_WEBHOOK_SECRET.")
+    ] = None,
+    tls_cert: Annotated[Path | None, Option(help="Serve HTTPS with this PEM certificate chain.")] = None,
+    tls_key: Annotated[Path | None, Option(help="The certificate's PEM key, if it is in a file of its own.")] = None,
+    log_level: Annotated[str | None, Option(help="debug, info, warning or error. [default: info]")] = None,
+    config: Annotated[
+        Path | None,
+        Option(envvar="ICTUS_CONFIG", metavar="FILE", help="A TOML file with these and all other settings."),
+    ] = None,
+) -> None:
+    """Run the service: ingest, alerts, the API and the dashboard."""
+    from ictus_service.settings import load_settings
+
+    settings = load_settings(
+        config,
+        models=model,
+        host=host,
+        port=port,
+        state=state,
+        lsl=lsl,
+        lsl_markers=lsl_markers,
+        lsl_peers=lsl_peer,
+        nats=nats,
+        webhooks=webhook,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        log_level=log_level,
+    )
+    from ictus_service.server import run
+
+    run(settings)

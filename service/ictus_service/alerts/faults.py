@@ -1,0 +1,88 @@
+"""Technical alerts: one for each cause, from when it arises until it clears."""
+
+from collections.abc import Sequence
+
+from ictus_models.results import EpochResult
+from ictus_service.alerts import changes
+from ictus_service.alerts.log import AlertLog
+from ictus_service.schemas.alerts import Alert, Cause
+from ictus_signals.channels import format_labels
+
+_UNJUDGED_S = 2.0
+_CLEAN_S = 3.0
+_CAUSES: dict[str, tuple[Cause, str]] = {
+    "gap": ("gaps", "Cannot judge: samples are missing"),
+    "bad_channels": ("bad_channels", "Cannot judge: bad channels"),
+    "amplitude": ("amplitude", "Cannot judge: the amplitude is implausible; check the unit and the gain"),
+}
+
+
+class Faults:
+    """The technical alerts of a stream, or with `stream=None` of this node. It adopts those that are active."""
+
+    def __init__(self, log: AlertLog, *, stream: str | None, run: str | None = None) -> None:
+        self._log = log
+        self._stream = stream
+        self._run = run
+        self.active: dict[Cause, Alert] = {
+            alert.cause: alert
+            for alert in log.open.values()
+            if alert.stream == stream and alert.cause and (stream is not None or alert.node == log.node)
+        }
+
+    def report(self, cause: Cause, message: str, *, at_s: float | None = None, channels: Sequence[str] = ()) -> None:
+        """Raise an alert, unless there is one for this cause."""
+        if cause not in self.active:
+            place = {"stream": self._stream, "run": self._run, "node": self._log.node, "alarm_s": at_s}
+            change = changes.raised(kind="technical", cause=cause, message=message, channels=list(channels), **place)
+            self.active[cause] = self._log.submit(change)
+
+    def clear(self, cause: Cause, *, at_s: float | None = None) -> None:
+        """End the alert for this cause, if there is one."""
+        if alert := self.active.pop(cause, None):
+            alert = self._log.latest(alert.id) or alert
+            self._log.submit(changes.closed(alert, "ended", message=alert.message, end_s=at_s))
+
+    def clear_all(self, *, at_s: float | None = None) -> None:
+        """End every alert."""
+        for cause in list(self.active):
+            self.clear(cause, at_s=at_s)
+
+
+class QualityRule:
+    """Raises a fault when epochs go unjudged for a while, and clears it when they have been judged for a while."""
+
+    def __init__(self, faults: Faults) -> None:
+        self._faults = faults
+        self._unjudged_since_s: float | None = None
+        self._judged_since_s: float | None = None
+        self._excused_until_s = -1.0
+
+    def excuse_gap(self, *, until_s: float) -> None:
+        """Let a gap pass that has been reported as a lost signal."""
+        self._excused_until_s = until_s + _UNJUDGED_S
+
+    def push(self, result: EpochResult) -> None:
+        """Act on an epoch."""
+        now_s = result.end_s
+        if result.reason not in _CAUSES:
+            if self._judged_since_s is None:
+                self._judged_since_s = now_s
+            if now_s - self._judged_since_s >= _CLEAN_S:
+                self._unjudged_since_s = None
+                if self._faults.active:
+                    for cause, _ in _CAUSES.values():
+                        self._faults.clear(cause, at_s=now_s)
+            return
+        # A judged epoch here and there does not make a stream sound, so only a longer stretch restarts the count.
+        if self._unjudged_since_s is None or (self._judged_since_s is not None and now_s - self._judged_since_s > 1):
+            self._unjudged_since_s = now_s
+        self._judged_since_s = None
+        if result.reason == "gap" and now_s <= self._excused_until_s:
+            self._unjudged_since_s = None
+        elif now_s - self._unjudged_since_s >= _UNJUDGED_S:
+            cause, message = _CAUSES[result.reason]
+            if cause not in self._faults.active:
+                named = [f"{label} {fault.replace('_', ' ')}" for label, fault in result.faults]
+                message += f" ({format_labels(named, most=4)})" if named else ""
+                self._faults.report(cause, message, at_s=now_s, channels=[label for label, _ in result.faults])

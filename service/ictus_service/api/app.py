@@ -1,0 +1,72 @@
+"""The application: routes, the guard in front of them, and how faults become responses."""
+
+import importlib.util
+import sqlite3
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse
+from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
+
+from ictus_service.api import alerts, models, operations, reference, streams
+from ictus_service.api.events import events
+from ictus_service.api.forwarding import AnsweredElsewhere
+from ictus_service.api.guard import Guard, refusal
+from ictus_service.api.ingest import ingest
+from ictus_service.errors import RefusalError, UnavailableError, describe_invalid
+from ictus_service.schemas.common import Problem
+from ictus_service.service import Service
+from ictus_signals.errors import IctusError
+
+_DESCRIPTION = (
+    "Real-time seizure detection. Research software, not a medical device. Samples go to the websocket "
+    "`/v1/streams/{id}/ingest`, and alerts come from the websocket `/v1/events`; the manual's page on the protocol "
+    "describes both."
+)
+
+
+def create_app(service: Service) -> ASGIApp:
+    """Return the ASGI application of a service."""
+    app = FastAPI(
+        title="Ictus",
+        version=service.version,
+        description=_DESCRIPTION,
+        # FastAPI's own pages load their scripts from a CDN.
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+        responses={"4XX": {"model": Problem, "description": "A refusal"}},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = service
+    app.router.add_websocket_route("/v1/streams/{id}/ingest", ingest)
+    app.router.add_websocket_route("/v1/events", events)
+    for module in (alerts, streams, models, operations):
+        app.include_router(module.router)
+
+    @app.get("/docs", include_in_schema=False)
+    def documentation() -> HTMLResponse:
+        return HTMLResponse(reference.render(app.openapi()))
+
+    for kind in (IctusError, RequestValidationError, sqlite3.Error, OSError, AnsweredElsewhere):
+        app.add_exception_handler(kind, _answer)
+    if importlib.util.find_spec("ictus_service.dashboard"):
+        importlib.import_module("ictus_service.dashboard").mount(app)
+    service.routes = app
+    guarded = Guard(app, settings=service.settings, keyring=service.keyring)
+    if origins := [origin.lower().rstrip("/") for origin in service.settings.allowed_origins]:
+        return CORSMiddleware(guarded, allow_origins=origins, allow_methods=["*"], allow_headers=["*"])
+    return guarded
+
+
+async def _answer(_: Request, error: Exception) -> Response:
+    if isinstance(error, AnsweredElsewhere):
+        return error.response
+    if isinstance(error, RequestValidationError):
+        return refusal(RefusalError.status, describe_invalid(error.errors()))
+    if isinstance(error, IctusError):
+        return refusal(error.status if isinstance(error, RefusalError) else RefusalError.status, str(error))
+    reason = getattr(error, "strerror", None) or error
+    return refusal(UnavailableError.status, f"the disk has failed ({reason}); free some space, and try again")

@@ -1,0 +1,119 @@
+"""The event socket."""
+
+import asyncio
+import contextlib
+import time
+from datetime import UTC, datetime
+
+from pydantic import BaseModel, Field, ValidationError
+from starlette.websockets import WebSocket
+
+from ictus_service.alerts.log import MAX_SEQ
+from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with, send_json
+from ictus_service.database import DISK_ERRORS
+from ictus_service.epochs import Mailbox
+from ictus_service.errors import FullError, RefusalError, describe_invalid
+from ictus_service.schemas.common import Name
+from ictus_service.service import Service
+
+_HEARTBEAT_S = 1.0
+_EPOCHS_AT_ONCE = 256
+
+
+class _Query(BaseModel):
+    stream: frozenset[Name] = frozenset()
+    after: int | None = Field(None, ge=-1, le=MAX_SEQ)
+    epochs: bool = False
+    heartbeat: bool = False
+
+
+async def events(socket: WebSocket) -> None:
+    """Give out alerts, and on request epochs and heartbeats."""
+    service: Service = socket.app.state.service
+    parameters = {name: value for name, value in socket.query_params.items() if value}
+    streams = frozenset(filter(None, socket.query_params.getlist("stream")))
+    try:
+        query = _Query.model_validate({**parameters, "stream": streams})
+    except ValidationError as error:
+        return await _refuse(socket, RefusalError(f"bad query: {describe_invalid(error.errors())}"))
+    if service.subscribers >= (limit := service.settings.max_subscribers):
+        full = FullError(f"the service has its limit of {limit} subscribers; close one, or raise max_subscribers")
+        return await _refuse(socket, full)
+    return await _Subscriber(socket, service, query).serve()
+
+
+async def _refuse(socket: WebSocket, error: RefusalError) -> None:
+    if await admit(socket, "view"):
+        await close_with(socket, error)
+
+
+class _Subscriber:
+    """Reads the alert log at its own pace. While its socket is blocked, only its mailbox of epochs overflows."""
+
+    def __init__(self, socket: WebSocket, service: Service, query: _Query) -> None:
+        self._socket = socket
+        self._service = service
+        self._query = query
+        self._mailbox = Mailbox()
+        self._admitted = admission(socket, service.keyring, "view")
+        self._cursor = self._first_cursor = service.log.seq if query.after is None else query.after
+
+    async def serve(self) -> None:
+        service, query = self._service, self._query
+        # All is set up before the handshake ends, so a client that then starts a stream misses nothing of it.
+        service.subscribers += 1
+        service.log.listeners.add(self._mailbox.wake)
+        if query.epochs:
+            service.hub.subscribe(self._mailbox, query.stream)
+        try:
+            if await admit(self._socket, "view"):
+                sending = asyncio.create_task(self._send_all())
+                try:
+                    await self._listen()
+                finally:
+                    sending.cancel()
+                    await asyncio.wait([sending])
+        finally:
+            service.subscribers -= 1
+            service.log.listeners.discard(self._mailbox.wake)
+            if query.epochs:
+                service.hub.unsubscribe(self._mailbox, query.stream)
+
+    async def _listen(self) -> None:
+        with contextlib.suppress(*GONE):
+            while (await self._socket.receive())["type"] == "websocket.receive":
+                pass
+
+    async def _send_all(self) -> None:
+        wake, texts, log = self._mailbox.wake, self._mailbox.texts, self._service.log
+        beat_at = 0.0
+        try:
+            while self._admitted():
+                wake.clear()
+                while self._cursor != log.seq:
+                    await self._send_alerts()
+                for _ in range(min(len(texts), _EPOCHS_AT_ONCE)):
+                    await self._socket.send_text(texts.popleft())
+                if (now := time.monotonic()) >= beat_at:
+                    beat_at = now + _HEARTBEAT_S
+                    asyncio.get_running_loop().call_later(_HEARTBEAT_S + 0.01, wake.set)
+                    await self._beat()
+                await (asyncio.sleep(0) if texts else wake.wait())
+            await close_with(self._socket, "the token is no longer valid")
+        except GONE:
+            pass
+        except DISK_ERRORS:
+            await close_with(self._socket, "earlier alerts cannot be read from the disk; try again", code=FAULT)
+
+    async def _send_alerts(self) -> None:
+        events, cursor = await self._service.log.events_after(self._cursor)
+        for event in events:
+            sent_before = event.repeats is not None and event.repeats > self._first_cursor
+            if not sent_before and (not self._query.stream or event.stream in self._query.stream):
+                await self._socket.send_text(event.text)
+        self._cursor = cursor
+
+    async def _beat(self) -> None:
+        if self._query.heartbeat:
+            problems = self._service.health().problems
+            await send_json(self._socket, type="heartbeat", seq=self._cursor, time=datetime.now(UTC), problems=problems)

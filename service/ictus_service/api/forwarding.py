@@ -1,0 +1,27 @@
+"""Passing a request on to the node of a cluster that can answer it."""
+
+from urllib.parse import quote
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from ictus_service.service import Service
+
+FORWARDED = "ictus.forwarded"
+"""In the scope of a request that came from another node."""
+
+
+class AnsweredElsewhere(Exception):
+    """Carries another node's response out of a route."""
+
+    def __init__(self, response: Response) -> None:
+        self.response = response
+
+
+async def defer_to(node: str | None, request: Request, service: Service) -> None:
+    """Have `node` answer instead, if it is another member of the cluster."""
+    if node is None or node == service.state.node or request.scope.get(FORWARDED):
+        return
+    target = f"{quote(request.scope['path'])}?{request.scope['query_string'].decode('latin-1')}"
+    if reply := await service.cluster.forward(node, request.method, target, await request.body()):
+        raise AnsweredElsewhere(Response(reply.body, reply.status, reply.headers))

@@ -1,0 +1,196 @@
+"""The ingest socket."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import math
+import time
+from typing import Any
+
+import numpy as np
+import orjson
+from pydantic import TypeAdapter, ValidationError
+from starlette.websockets import WebSocket
+
+from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with, send_error, send_json
+from ictus_service.epochs import epoch_text
+from ictus_service.errors import RefusalError, TooLargeError, describe_invalid
+from ictus_service.logs import fields
+from ictus_service.schemas.common import Name
+from ictus_service.schemas.streams import Hello, Mark
+from ictus_service.service import Service
+from ictus_service.settings import MEGABYTE, is_loopback
+from ictus_service.streams.live import LiveStream
+from ictus_service.streams.meters import LagMeter
+from ictus_signals.errors import IctusError
+from ictus_signals.frames import MAX_SAMPLE_INDEX, Frame, FrameError, decode_frame
+from ictus_signals.stream import Samples
+
+_HELLO_S = 10.0
+_EXAMPLE = '{"model": "adaptive", "rate_hz": 256, "channels": ["C3", "C4"], "unit": "uV"}'
+_NAME: TypeAdapter[str] = TypeAdapter(Name)
+_log = logging.getLogger(__name__)
+
+
+async def ingest(socket: WebSocket) -> None:
+    """Take one stream's samples."""
+    if await admit(socket, "ingest"):
+        await _Connection(socket, socket.app.state.service).serve()
+
+
+class _Connection:
+    """The feed of one stream, for as long as its socket is open."""
+
+    connected = True
+
+    def __init__(self, socket: WebSocket, service: Service) -> None:
+        self._socket = socket
+        self._service = service
+        self._admitted = admission(socket, service.keyring, "ingest")
+        self._lag = LagMeter(same_clock=socket.client is not None and is_loopback(socket.client.host))
+        self._most_bytes = int(service.settings.max_frame_mb * MEGABYTE)
+        self._closing: asyncio.Task[None] | None = None
+        self._ending = False
+
+    def stop(self, reason: str) -> None:
+        self.connected = False
+        if not self._ending:
+            self._closing = asyncio.create_task(close_with(self._socket, reason))
+
+    async def serve(self) -> None:
+        stream = None
+        try:
+            stream_id, hello = await self._greet()
+            stream = await self._service.ward.open(stream_id, hello, self)
+            await send_json(self._socket, type="ready", next_sample=stream.next_sample, run=stream.record.run)
+            await self._receive_all(stream, hello)
+        except IctusError as error:
+            _log.info("stream refused", extra=fields(reason=type(error).__name__))
+            await close_with(self._socket, error)
+        except GONE:
+            pass
+        except Exception:
+            _log.exception("ingest failed", extra=fields(stream=stream and stream.id))
+            if stream is not None and stream.feed is self:
+                stream.detector = None  # its state is unknown, so the next connection gets a new one
+            await close_with(self._socket, "the service could not judge this stream; see its log", code=FAULT)
+        finally:
+            if stream is not None and stream.feed is self:
+                stream.feed = None
+                _log.info("sender left", extra=fields(stream=stream.id))
+            if self._closing:
+                await self._closing
+
+    async def _greet(self) -> tuple[str, Hello]:
+        try:
+            message = await asyncio.wait_for(self._socket.receive(), _HELLO_S)
+        except TimeoutError:
+            raise RefusalError(f"no hello came within {_HELLO_S:g} s; begin with {_EXAMPLE}") from None
+        if message["type"] != "websocket.receive":
+            raise ConnectionResetError
+        try:
+            stream_id = _NAME.validate_python(self._socket.path_params["id"])
+        except ValidationError:
+            raise RefusalError("a stream's id is 1 to 128 characters, without a slash or a control character") from None
+        text = message.get("text") or message.get("bytes") or ""
+        if len(text) > MEGABYTE:
+            raise TooLargeError(f"the first message must be a hello of at most 1 MB, such as {_EXAMPLE}")
+        try:
+            return stream_id, Hello.model_validate_json(text)
+        except ValidationError as error:
+            raise RefusalError(f"bad hello ({describe_invalid(error.errors())}); begin with {_EXAMPLE}") from None
+
+    async def _receive_all(self, stream: LiveStream, hello: Hello) -> None:
+        receive, n_channels = self._socket.receive, len(hello.channels)
+        while (message := await receive())["type"] == "websocket.receive" and self.connected:
+            if not self._admitted():
+                raise RefusalError("the token is no longer valid")
+            data = message.get("bytes")
+            try:
+                if (size := len(message["text"] if data is None else data)) > self._most_bytes:
+                    raise TooLargeError(
+                        f"a frame of {size} bytes is over the limit of {self._most_bytes} (max_frame_mb); "
+                        "send fewer samples at a time"
+                    )
+                if data is not None:
+                    await self._push(stream, hello, decode_frame(data, n_channels=n_channels))
+                elif not await self._obey(stream, hello, message["text"]):
+                    return
+            except IctusError as error:
+                await send_error(self._socket, error, fatal=False)
+
+    async def _push(self, stream: LiveStream, hello: Hello, frame: Frame) -> None:
+        first, sent_at, samples = frame
+        now = time.time()
+        stream.lag_s = lag_s = self._lag.push(sent_at, now)
+        second = int(hello.rate_hz)
+        # A long frame is taken a second at a time, with a turn for the other streams in between.
+        for start in range(0, len(samples), second):
+            if start:
+                await asyncio.sleep(0)
+                if not self.connected:
+                    return
+            results = stream.push(first + start, samples[start : start + second], sent_at=now - lag_s)
+            if hello.results:
+                for result in results:
+                    await self._socket.send_text(epoch_text(stream.id, result))
+        stream.rate.push(stream.next_sample, sent_at if sent_at > 0 else now)
+
+    async def _obey(self, stream: LiveStream, hello: Hello, text: str) -> bool:
+        """Act on a text message, and tell whether the stream goes on."""
+        message = _parse(text)
+        kind = message.get("type")
+        if "samples" in message:
+            await self._push(stream, hello, json_frame(message, len(hello.channels), next_sample=stream.next_sample))
+        elif kind == "sync":
+            await send_json(self._socket, type="ack", next_sample=stream.next_sample)
+        elif kind == "mark":
+            try:
+                stream.mark(Mark.model_validate(message))
+            except ValidationError as error:
+                raise RefusalError(f"bad mark: {describe_invalid(error.errors())}") from None
+        elif kind == "end":
+            self._ending = True
+            self._service.ward.end(stream, "the stream was ended")
+            await self._service.log.settle()
+            totals = {"next_sample": stream.next_sample, "received": stream.tally.received}
+            await send_json(self._socket, type="ended", **totals, delays=stream.delays.model_dump())
+            await self._socket.close()
+            return False
+        else:
+            raise RefusalError("a text message must have 'samples', or a 'type' of mark, sync or end")
+        return True
+
+
+def json_frame(message: dict[str, Any], n_channels: int, *, next_sample: int) -> Frame:
+    """Return the frame that a JSON message stands for."""
+    first, sent_at = message.get("first_sample"), message.get("sent_at")
+    first = next_sample if first is None else first
+    if type(first) is not int or not 0 <= first <= MAX_SAMPLE_INDEX:
+        raise FrameError("'first_sample' must be a whole number from 0 to 2^48")
+    if sent_at is not None and (type(sent_at) not in (int, float) or abs(sent_at) > 1e18):
+        raise FrameError("'sent_at' must be a Unix time in seconds, or null")
+    return Frame(first, math.nan if sent_at is None else float(sent_at), as_samples(message["samples"], n_channels))
+
+
+def as_samples(rows: object, n_channels: int) -> Samples:
+    """Turn lists of numbers into samples × channels. None becomes NaN."""
+    with contextlib.suppress(ValueError, TypeError, OverflowError), np.errstate(over="ignore"):
+        samples = np.array(rows, np.float32)
+        if samples.shape == (0,) or (samples.ndim == 2 and samples.shape[1] == n_channels):
+            return samples.reshape(-1, n_channels)
+    raise FrameError(f"'samples' must be a list of samples, each a list of {n_channels} numbers, one for each channel")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        message = orjson.loads(text)
+    except orjson.JSONDecodeError:
+        try:
+            message = json.loads(text)  # Python's clients write NaN, which strict JSON lacks
+        except (ValueError, RecursionError):
+            message = None
+    if not isinstance(message, dict):
+        raise FrameError("a text message must be a JSON object; send raw samples in a binary message")
+    return message

@@ -1,0 +1,56 @@
+"""Routes of health, metrics and signing in."""
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+
+from ictus_service.api.access import Caller, Node, needs
+from ictus_service.api.guard import cookie_name
+from ictus_service.errors import UnauthorizedError
+from ictus_service.schemas.common import Health, Identity, SignIn
+
+router = APIRouter(tags=["Operations"])
+_SIGNED_IN_S = 30 * 86_400
+
+
+@router.get("/healthz")
+async def liveness(service: Node) -> Health:
+    """Answer while the process runs."""
+    return service.health()
+
+
+@router.get("/readyz", responses={503: {"model": Health, "description": "Alerts cannot be stored"}})
+async def readiness(service: Node, response: Response) -> Health:
+    """Answer with 200 while the service is fit for new streams. Its models are warm before it answers at all."""
+    if service.log.failing:
+        response.status_code = 503
+    return service.health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse, **needs("view"))
+async def metrics(service: Node) -> Response:
+    """Give metrics to Prometheus."""
+    return Response(await service.metrics.render(), media_type="text/plain; version=0.0.4")
+
+
+@router.get("/v1/session", **needs("ingest", "view", "admin"))
+async def who_am_i(caller: Caller) -> Identity:
+    """Tell who the caller is."""
+    return caller
+
+
+@router.post("/v1/session")
+async def sign_in(service: Node, request: Request, response: Response, body: SignIn) -> Identity:
+    """Keep a token in a cookie that scripts cannot read and other sites cannot use."""
+    token = body.token.strip()
+    if (identity := service.keyring.identify(token)) is None:
+        raise UnauthorizedError("this token is not valid; ask the operator for one from 'ictus token create'")
+    if identity.tokens_required:
+        secure = request.scope["scheme"] == "https" or request.headers.get("origin", "").startswith("https:")
+        response.set_cookie(cookie_name(request), token, _SIGNED_IN_S, secure=secure, httponly=True, samesite="strict")
+    return identity
+
+
+@router.delete("/v1/session", status_code=204)
+async def sign_out(request: Request, response: Response) -> None:
+    """Delete the cookie."""
+    response.delete_cookie(cookie_name(request), httponly=True, samesite="strict")

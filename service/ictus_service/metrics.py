@@ -1,0 +1,80 @@
+"""Prometheus metrics. All but latency are read off the service when they are asked for, and cost it nothing."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, get_args
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ictus_service.schemas.streams import StreamState
+from ictus_service.streams.status import state_of
+
+if TYPE_CHECKING:
+    from ictus_service.service import Service
+
+_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
+
+
+class Metrics(Collector):
+    """The metrics of one service."""
+
+    def __init__(self, service: "Service") -> None:
+        self._service = service
+        self._families: list[Metric] = []
+        self._registry = CollectorRegistry(auto_describe=False)
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+        self.latency = Histogram(
+            "ictus_latency_seconds",
+            "From the sending of an epoch's last sample to its result",
+            buckets=_BUCKETS_S,
+            registry=self._registry,
+        )
+
+    async def render(self) -> bytes:
+        """Return the text that Prometheus scrapes. Formatting it takes a while on a large ward, so a thread does."""
+        self._families = list(self._read())
+        return await asyncio.to_thread(generate_latest, self._registry)
+
+    def collect(self) -> list[Metric]:
+        """Return the latest reading."""
+        return self._families
+
+    def _read(self) -> Iterator[Metric]:
+        service = self._service
+        yield from self._streams()
+        events = CounterMetricFamily("ictus_alert_events", "Changes of alerts", labels=["kind", "state"])
+        for key, count in service.log.counts.items():
+            events.add_metric(key, count)
+        yield events
+        webhooks = CounterMetricFamily("ictus_webhook_posts", "Attempts to post an event", labels=["outcome"])
+        for outcome, count in (service.webhooks.counts if service.webhooks else Counter()).items():
+            webhooks.add_metric([outcome], count)
+        yield webhooks
+        yield GaugeMetricFamily("ictus_open_alerts", "Alerts that are in view", len(service.log.open))
+        yield GaugeMetricFamily("ictus_problems", "Faults of this node", len(service.health().problems))
+        yield GaugeMetricFamily("ictus_storage_failing", "1 while alerts cannot be stored", service.log.failing)
+        yield GaugeMetricFamily("ictus_subscribers", "Open event sockets", service.subscribers)
+        yield CounterMetricFamily("ictus_dropped_epochs", "Epochs that slow subscribers missed", service.hub.dropped)
+
+    def _streams(self) -> Iterator[Metric]:
+        streams = list(self._service.ward.streams.values())
+        counts = Counter(map(state_of, streams))
+        states = GaugeMetricFamily("ictus_streams", "Streams by state", labels=["state"])
+        for state in get_args(StreamState):
+            states.add_metric([state], counts[state])
+        received = CounterMetricFamily("ictus_samples_received", "Samples of this run", labels=["stream"])
+        lost = CounterMetricFamily("ictus_samples_lost", "Samples missing from this run", labels=["stream"])
+        lag = GaugeMetricFamily("ictus_lag_seconds", "How far processing is behind", labels=["stream"])
+        silence = GaugeMetricFamily("ictus_silence_seconds", "Time since the last new sample", labels=["stream"])
+        for stream in streams:
+            received.add_metric([stream.id], stream.tally.received)
+            lost.add_metric([stream.id], stream.tally.lost)
+            if not stream.record.ended:
+                lag.add_metric([stream.id], stream.lag_s)
+                silence.add_metric([stream.id], time.monotonic() - stream.heard_at)
+        yield from (states, received, lost, lag, silence)

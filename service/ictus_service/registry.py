@@ -1,0 +1,112 @@
+"""The models that streams may name: `adaptive`, those given at the start, and uploaded ones."""
+
+import asyncio
+import hashlib
+import logging
+import re
+from pathlib import Path
+
+from ictus_models.loading import load_model, parse_model
+from ictus_models.model import Model
+from ictus_service.errors import ConflictError, NotFoundError, RefusalError, SettingsError
+from ictus_service.logs import fields
+from ictus_service.settings import MEGABYTE, Settings
+from ictus_service.state import write_whole
+from ictus_signals.channels import format_labels
+from ictus_signals.errors import IctusError
+
+BUILT_IN = "adaptive"
+_FILE_SAFE = re.compile(r"\w[\w .+-]{0,59}")
+_log = logging.getLogger(__name__)
+
+
+class Registry:
+    """Models by name, each warmed up. Making it reads them all, which blocks."""
+
+    def __init__(self, folder: Path, settings: Settings) -> None:
+        self._folder = folder
+        self._settings = settings
+        self._changing = asyncio.Lock()
+        self.models: dict[str, Model] = {BUILT_IN: load_model(BUILT_IN)}
+        self.files: dict[str, Path] = {}
+        self.digests: dict[str, str] = {}
+        self.damaged: dict[str, str] = {}
+        """Why an uploaded model could not be loaded at the start."""
+        self.models[BUILT_IN].warm_up()
+        for path in dict.fromkeys(settings.models):
+            if str(path) != BUILT_IN:
+                self._load_given(path)
+        self._fixed = frozenset(self.models)
+        folder.mkdir(exist_ok=True)
+        for path in sorted(folder.glob("*.ictus")):
+            if path.stem not in self._fixed:
+                self._load_uploaded(path)
+
+    def get(self, name: str) -> Model:
+        """Return a model by its name."""
+        if name not in self.models:
+            raise NotFoundError(
+                f"there is no model {name!r}; choose from {format_labels(sorted(self.models))}, "
+                "or upload it to /v1/models/NAME"
+            )
+        return self.models[name]
+
+    def is_fixed(self, name: str) -> bool:
+        """Tell whether a model is built in or was given at the start, and so cannot be changed through the API."""
+        return name in self._fixed
+
+    async def add(self, name: str, data: bytes) -> Model:
+        """Check a model file, keep it on disk, and offer it under `name`."""
+        self._check_changeable(name)
+        if not _FILE_SAFE.fullmatch(name):
+            raise RefusalError(f"{name!r} cannot name a model; use up to 60 letters, digits, spaces and . + _ -")
+        async with self._changing:
+            if name not in self.models and len(self.models) >= self._settings.max_models:
+                raise ConflictError(f"there are {len(self.models)} models already; delete one, or raise max_models")
+            model = await asyncio.to_thread(self._parse, name, data)
+            path = self._folder / f"{name}.ictus"
+            await asyncio.to_thread(write_whole, path, data)
+            self._offer(model, path, data)
+        _log.info("model added", extra=fields(model=name))
+        return model
+
+    async def remove(self, name: str) -> None:
+        """Delete an uploaded model."""
+        self._check_changeable(name)
+        async with self._changing:
+            if name not in self.damaged:
+                self.get(name)
+            await asyncio.to_thread((self._folder / f"{name}.ictus").unlink, missing_ok=True)
+            for table in (self.models, self.files, self.digests, self.damaged):
+                table.pop(name, None)
+        _log.info("model removed", extra=fields(model=name))
+
+    def _check_changeable(self, name: str) -> None:
+        if self.is_fixed(name):
+            raise ConflictError(f"the model {name!r} is built in or was given with --model; use another name")
+
+    def _load_given(self, path: Path) -> None:
+        if path.stem in self.models:
+            raise SettingsError(f"two models would be called {path.stem!r}; rename the file {path}")
+        model = load_model(path)
+        model.warm_up()
+        self._offer(model, path, path.read_bytes())
+
+    def _load_uploaded(self, path: Path) -> None:
+        try:
+            data = path.read_bytes()
+            self._offer(self._parse(path.stem, data), path, data)
+        except (IctusError, OSError) as error:
+            self.damaged[path.stem] = str(error)
+            _log.error("model cannot be loaded", extra=fields(model=path.stem, reason=str(error)))
+
+    def _parse(self, name: str, data: bytes) -> Model:
+        model = parse_model(data, name=name, max_unpacked_bytes=int(self._settings.max_unpacked_model_mb * MEGABYTE))
+        model.warm_up()
+        return model
+
+    def _offer(self, model: Model, path: Path, data: bytes) -> None:
+        self.models[path.stem] = model
+        self.files[path.stem] = path
+        self.digests[path.stem] = hashlib.sha256(data).hexdigest()
+        self.damaged.pop(path.stem, None)

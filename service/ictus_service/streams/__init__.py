@@ -1,0 +1,1 @@
+"""Live streams: their detectors, their health, and the ward that holds them."""

@@ -1,0 +1,32 @@
+"""What streams share, and what feeds them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from ictus_service.alerts.log import AlertLog
+from ictus_service.archive.clips import ClipStore
+from ictus_service.epochs import EpochHub
+from ictus_service.settings import Settings
+
+
+@dataclass(frozen=True)
+class Context:
+    """Where a stream's results go."""
+
+    settings: Settings
+    log: AlertLog
+    hub: EpochHub
+    clips: ClipStore
+    observe_latency: Callable[[float], None]
+
+
+class Feed(Protocol):
+    """The source of a stream's samples: a websocket or an LSL attachment."""
+
+    @property
+    def connected(self) -> bool:
+        """Whether there is a sender at the other end."""
+
+    def stop(self, reason: str) -> None:
+        """Give up the stream, without blocking. No sample may be pushed after this."""

@@ -1,0 +1,68 @@
+"""Giving a stream a detector, and changing it under a running stream."""
+
+import asyncio
+
+from ictus_models.detector import Detector
+from ictus_models.model import Model
+from ictus_service.errors import ConflictError, RefusalError
+from ictus_service.schemas.streams import Signal
+from ictus_service.settings import Settings
+from ictus_service.streams.history import History
+from ictus_service.streams.live import LiveStream
+from ictus_signals.errors import ChannelError
+
+_LOWEST_RATE_HZ = 1.0
+
+
+def check_limits(rate_hz: float, n_channels: int, settings: Settings) -> None:
+    """Refuse a signal that is too large to be taken."""
+    if n_channels > settings.max_channels:
+        raise RefusalError(f"{n_channels} channels are over the limit of {settings.max_channels} (max_channels)")
+    if not _LOWEST_RATE_HZ <= rate_hz <= settings.max_rate_hz:
+        raise RefusalError(
+            f"a rate of {rate_hz:g} Hz is outside the limits of {_LOWEST_RATE_HZ:g} to {settings.max_rate_hz:g} Hz "
+            "(max_rate_hz)"
+        )
+    if rate_hz * n_channels > settings.max_values_per_s:
+        raise RefusalError(
+            f"{n_channels} channels at {rate_hz:g} Hz are over the limit of {settings.max_values_per_s} values a "
+            "second (max_values_per_s); send fewer channels"
+        )
+
+
+def make_detector(model: Model, signal: Signal, settings: Settings) -> Detector:
+    """Check a signal, and return a detector for it. Designing its filters can block for some milliseconds."""
+    check_limits(signal.rate_hz, len(signal.channels), settings)
+    if isinstance(signal.unit, list) and len(signal.unit) != len(signal.channels):
+        raise RefusalError(f"there are {len(signal.unit)} units for {len(signal.channels)} channels; give one for each")
+    try:
+        return model.detector(rate_hz=signal.rate_hz, channels=signal.channels, unit=signal.unit, rename=signal.rename)
+    except ChannelError as error:
+        hint = " (in the API: the field 'rename')" if "--rename" in str(error) else ""
+        raise ChannelError(f"{error}{hint}") from None
+
+
+async def change_model(stream: LiveStream, model: Model, settings: Settings) -> None:
+    """Run a new detector over the recent samples, and let it take over between two frames."""
+    signal, history = stream.record.signal, stream.history
+    if signal is not None:
+        detector = await asyncio.to_thread(make_detector, model, signal, settings)
+    if signal is not None and history is not None:
+        start, stop = max(history.start, history.unbroken_from), history.stop
+        if stop > start:
+            await asyncio.to_thread(detector.push, history.read(start, stop), first_sample=start)
+        _catch_up(detector, history, stop)
+    if stream.history is not history or stream.record.signal is not signal:
+        raise ConflictError(f"stream {stream.id!r} was started afresh meanwhile; try again")
+    if history is not None:
+        stream.detector = detector
+    stream.record.model = model.name
+    if stream.record.lsl is not None:
+        stream.record.lsl = stream.record.lsl.model_copy(update={"model": model.name})
+    stream.changed = True
+
+
+def _catch_up(detector: Detector, history: History, done: int) -> None:
+    start = max(done, history.start, history.unbroken_from)
+    if history.stop > start:
+        detector.push(history.read(start, history.stop), first_sample=start)

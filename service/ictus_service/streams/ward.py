@@ -1,0 +1,277 @@
+"""All the streams of this node, and who may feed which."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import AsyncIterator
+from datetime import UTC, datetime
+
+from ictus_service.alerts.store import AlertFilter
+from ictus_service.cluster import Cluster
+from ictus_service.database import DISK_ERRORS
+from ictus_service.errors import ConflictError, FullError, NotFoundError
+from ictus_service.logs import fields
+from ictus_service.registry import Registry
+from ictus_service.schemas.alerts import Alert
+from ictus_service.schemas.streams import Attachment, Hello, Signal
+from ictus_service.streams.context import Context, Feed
+from ictus_service.streams.detectors import make_detector
+from ictus_service.streams.history import BEFORE_S
+from ictus_service.streams.keeper import Keeper
+from ictus_service.streams.live import LiveStream
+from ictus_service.streams.lsl_feed import LslFeed
+from ictus_service.streams.record import StreamRecord
+from ictus_service.tasks import Tasks
+from ictus_signals.lsl import SourceNotFoundError
+
+_VACATE_S = 3.0
+_FIND_S = 5.0
+_log = logging.getLogger(__name__)
+
+
+class Ward:
+    """Opens, resumes, attaches and forgets streams. Whatever concerns one id is done in turn."""
+
+    def __init__(self, context: Context, registry: Registry, keeper: Keeper, cluster: Cluster) -> None:
+        self.streams: dict[str, LiveStream] = {}
+        self._context = context
+        self._settings = context.settings
+        self._registry = registry
+        self._keeper = keeper
+        self._cluster = cluster
+        self._turns: dict[str, asyncio.Event] = {}
+        self._tasks = Tasks()
+
+    def get(self, stream_id: str) -> LiveStream:
+        """Return a stream of this node."""
+        if stream_id not in self.streams:
+            raise NotFoundError(f"there is no stream {stream_id!r}; /v1/streams lists them")
+        return self.streams[stream_id]
+
+    async def open(self, stream_id: str, hello: Hello, feed: Feed) -> LiveStream:
+        """Give a websocket its stream: the run in progress if the hello fits that, or else a new one."""
+        signal = Signal(**hello.model_dump(include=set(Signal.model_fields)))
+        async with self._turn(stream_id):
+            await self._cluster.fetch_model(hello.model)
+            detector = await asyncio.to_thread(make_detector, self._registry.get(hello.model), signal, self._settings)
+            self._check_room(stream_id)
+            await self._take(stream_id, run=hello.run)
+            stream = self.streams.get(stream_id)
+            if stream is not None:
+                await self._vacate(stream, run=hello.run)
+            if stream is None or not _continues(stream.record, hello):
+                record = StreamRecord(id=stream_id, model=hello.model, **({"run": hello.run} if hello.run else {}))
+                stream = self._begin(record)
+            model = stream.record.model if signal == stream.record.signal else hello.model
+            if signal != stream.record.signal or stream.detector is None:
+                if model != hello.model and model in self._registry.models:
+                    detector = await asyncio.to_thread(make_detector, self._registry.get(model), signal, self._settings)
+                else:
+                    model = hello.model
+                stream.describe(signal, detector, model=model)
+            if stream.record.ended or not stream.tally.received:
+                stream.heard_at = time.monotonic()
+            stream.feed, stream.trouble, stream.record.ended = feed, None, False
+            self._keeper.save([stream])
+            return stream
+
+    async def attach(self, stream_id: str, attachment: Attachment, *, wait: bool) -> LiveStream:
+        """Start a run that reads LSL. Without `wait` it is refused unless the source is there and fits."""
+        async with self._turn(stream_id):
+            await self._cluster.fetch_model(attachment.model)
+            self._registry.get(attachment.model)
+            self._check_room(stream_id)
+            await self._take(stream_id)
+            old = self.streams.get(stream_id)
+            if old is not None and old.feed is not None and not old.record.lsl:
+                await self._vacate(old, run=None)
+            record = StreamRecord(id=stream_id, model=attachment.model, lsl=attachment)
+            stream = LiveStream(record, self._context)
+            # The old attachment reads on until the new one has proved itself, so a typing error costs nothing.
+            feed = self._read(stream, attachment, held=not wait)
+            try:
+                if not wait:
+                    await _connection(feed)
+            except BaseException:
+                feed.stop("it could not be attached")
+                if old is None:
+                    await self._cluster.release(stream_id)
+                raise
+            self._install(stream)
+            feed.release()
+            return stream
+
+    async def detach(self, stream_id: str) -> LiveStream:
+        """End a stream that reads LSL."""
+        async with self._turn(stream_id):
+            feed = self.get(stream_id).feed
+            if not isinstance(feed, LslFeed):
+                raise NotFoundError(f"stream {stream_id!r} is not attached to LSL")
+            await feed.settle()
+            self.end(feed.stream, "the stream was detached")
+            return feed.stream
+
+    def end(self, stream: LiveStream, reason: str) -> None:
+        """Finish a run in good order."""
+        stream.end(reason)
+        self._keeper.save([stream])
+        _log.info("stream ended", extra=fields(stream=stream.id, reason=reason))
+
+    async def forget(self, stream_id: str) -> None:
+        """End a stream and take it off the ward."""
+        async with self._turn(stream_id):
+            self.get(stream_id).end("the stream was deleted")
+            self.drop(stream_id, "the stream was deleted")
+            await self._cluster.release(stream_id)
+
+    def drop(self, stream_id: str, reason: str) -> None:
+        """Take a stream off this node, and leave its alerts as they are."""
+        if (stream := self.streams.pop(stream_id, None)) is not None:
+            stream.suspend(reason)
+            self._keeper.forget(stream)
+
+    async def bring_back(self, record: StreamRecord) -> None:
+        """Carry on a stream that this node had before it was restarted, unless another has it now."""
+        try:
+            newer = await self._cluster.claim(record.id, wait=False)
+        except FullError:
+            self._keeper.forget(LiveStream(record, self._context))
+        else:
+            await self._restore(newer or record, why="the service was restarted")
+
+    async def _restore(self, record: StreamRecord, *, why: str) -> None:
+        """Carry on a run from an earlier process or another node."""
+        last = await self._last_seizure(record)
+        stream = LiveStream(record, self._context, last_seizure=last)
+        rate_hz = record.signal.rate_hz if record.signal else 0.0
+        if last is not None:
+            stream.next_sample = max(stream.next_sample, int(max(last.alarm_s or 0, last.end_s or 0) * rate_hz))
+        stream.interrupt(why)
+        if record.lsl and stream.next_sample:
+            stream.next_sample += int(max(0.0, (datetime.now(UTC) - record.saved_at).total_seconds()) * rate_hz)
+        elif not record.ended:
+            # Ask for enough history to bring a new detector to where the old one was.
+            unfinished = last is not None and last.outcome != "ended" and stream.now_s - (last.alarm_s or 0) < 300
+            from_s = last.alarm_s if last is not None and unfinished and last.alarm_s else stream.now_s
+            stream.next_sample = max(0, int((from_s - BEFORE_S) * rate_hz))
+        self.drop(record.id, why)
+        self.streams[record.id] = stream
+        if record.lsl and not record.ended:
+            self._read(stream, record.lsl, held=False)
+
+    async def adopt(self, stream_id: str) -> None:
+        """Take over a stream whose node has died."""
+        with contextlib.suppress(FullError):
+            async with self._turn(stream_id):
+                await self._take(stream_id, wait=False)
+
+    async def stop(self) -> None:
+        """Let go of every feed, and save where each stream stands."""
+        for stream in self.streams.values():
+            stream.suspend("the service is stopping")
+            stream.interrupt("the service was stopped")
+        self._keeper.save(self.streams.values())
+        self._keeper.save_trends(self.streams.values())
+        await self._tasks.finish(timeout_s=4.0)
+
+    async def _take(self, stream_id: str, *, run: str | None = None, wait: bool = True) -> None:
+        if (record := await self._cluster.claim(stream_id, run=run, wait=wait)) is not None:
+            await self._restore(record, why="the stream is moving to another node")
+
+    def _begin(self, record: StreamRecord) -> LiveStream:
+        return self._install(LiveStream(record, self._context))
+
+    def _install(self, stream: LiveStream) -> LiveStream:
+        if (old := self.streams.get(stream.id)) is not None:
+            # Its technical alerts end with it, and are not the new run's to carry on.
+            old.end("a new run has begun")
+            stream.faults.active.clear()
+            self._keeper.save_trends([old])
+        elif len(self.streams) >= self._settings.max_streams:
+            self._evict()
+        self.streams[stream.id] = stream
+        stream.heard_at = time.monotonic()
+        self._keeper.save([stream])
+        _log.info("stream opened", extra=fields(stream=stream.id, run=stream.record.run, model=stream.record.model))
+        return stream
+
+    def _read(self, stream: LiveStream, attachment: Attachment, *, held: bool) -> LslFeed:
+        feed = LslFeed(stream, attachment, registry=self._registry, settings=self._settings, renew=self._renew)
+        stream.feed = feed
+        if not held:
+            feed.release()
+        self._tasks.start(feed.run())
+        return feed
+
+    def _renew(self, old: LiveStream) -> LiveStream:
+        feed, old.feed = old.feed, None
+        stream = self._begin(
+            StreamRecord(id=old.id, model=old.record.model, lsl=old.record.lsl, given=old.record.given)
+        )
+        stream.feed = feed
+        return stream
+
+    async def _vacate(self, stream: LiveStream, *, run: str | None) -> None:
+        """Wait for a stream's sender to go. A broken connection can look open for a long time, so silence will do."""
+        if stream.feed is not None and stream.record.lsl:
+            raise ConflictError(f"stream {stream.id!r} is attached to LSL; detach it, or use another id")
+        deadline = time.monotonic() + _VACATE_S
+        while stream.feed is not None and run != stream.record.run:
+            if time.monotonic() - stream.heard_at > self._settings.signal_lost_s:
+                break
+            if time.monotonic() > deadline:
+                raise FullError(f"another client is sending stream {stream.id!r}; stop it, or use another id")
+            await asyncio.sleep(0.02)
+        feed, stream.feed = stream.feed, None
+        if feed is not None:
+            feed.stop("another connection has taken the stream over")
+
+    def _check_room(self, stream_id: str) -> None:
+        limit = self._settings.max_streams
+        opening = sum(other not in self.streams for other in self._turns)
+        if stream_id not in self.streams and len(self.streams) + opening > limit:  # noqa: SIM102
+            if sum(stream.feed is not None for stream in self.streams.values()) + opening > limit:
+                raise FullError(f"the service has its limit of {limit} streams; end one, or raise max_streams")
+
+    def _evict(self) -> None:
+        idle = [stream for stream in self.streams.values() if stream.feed is None]
+        if idle:
+            oldest = min(idle, key=lambda stream: (not stream.record.ended, stream.heard_at))
+            oldest.end("the stream made room for another")
+            self.drop(oldest.id, "the stream made room for another")
+            self._tasks.start(self._cluster.release(oldest.id))
+
+    async def _last_seizure(self, record: StreamRecord) -> Alert | None:
+        log = self._context.log
+        wanted = AlertFilter(stream=record.id, run=record.run, kind="seizure")
+        alerts = [alert for alert in log.open.values() if wanted.accepts(alert)]
+        with contextlib.suppress(*DISK_ERRORS):
+            alerts += [log.latest(alert.id) or alert for _, alert in await log.find(wanted, limit=1)]
+        return max(alerts, key=lambda alert: alert.alarm_s or 0.0, default=None)
+
+    @contextlib.asynccontextmanager
+    async def _turn(self, stream_id: str) -> AsyncIterator[None]:
+        while (busy := self._turns.get(stream_id)) is not None:
+            await busy.wait()
+        self._turns[stream_id] = asyncio.Event()
+        try:
+            yield
+        finally:
+            self._turns.pop(stream_id).set()
+
+
+def _continues(record: StreamRecord, hello: Hello) -> bool:
+    signal = record.signal
+    if record.lsl or signal is None or (signal.rate_hz, signal.channels) != (hello.rate_hz, hello.channels):
+        return False
+    return not record.ended if hello.run is None else hello.run == record.run
+
+
+async def _connection(feed: LslFeed) -> None:
+    deadline = time.monotonic() + _FIND_S
+    while (error := await feed.outcomes.get()) is not None:
+        if not isinstance(error, SourceNotFoundError):
+            raise error
+        if time.monotonic() > deadline - 1:
+            raise NotFoundError(str(error))
