@@ -47,6 +47,8 @@ class Recording(ABC):
     """Time of day of the first sample, in seconds since midnight, for labels in clock times. No date is kept."""
     own_seizures: Sequence[Seizure] | None = None
     """Labels that the format itself implies, as the names of clips do."""
+    cut_short = False
+    """True if the file has lost its end, so that sound labels may lie beyond it."""
     labels_withheld = False
     """True for a competition's test clips, some of which are seizures: they may not be assumed free of them."""
 

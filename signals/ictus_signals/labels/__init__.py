@@ -76,7 +76,16 @@ def settle(labels: Labels, recording: Recording, options: ReadOptions, *, as_wri
             "only what is inside counts"
         )
     warnings[:] = dict.fromkeys(warnings)  # labels may be read more than once
-    return seizures if as_written else [_cut(s, end_s) for s in seizures if s.end_s > 0 and s.onset_s < end_s]
+    if as_written:
+        return seizures
+    inside = [_cut(seizure, end_s) for seizure in seizures if seizure.end_s > 0 and seizure.onset_s < end_s]
+    if seizures and not inside and not recording.cut_short:
+        # Labels in the wrong unit, or of another file, would make a recording with seizures pass as free of them.
+        raise LabelError(
+            f"{recording.path} ends at {end_s:.10g} s, but its seizures are labelled at {format_times(beyond)}; "
+            "give their times in seconds from its start"
+        )
+    return inside
 
 
 def _cut(seizure: Seizure, end_s: float) -> Seizure:

@@ -47,10 +47,7 @@ class TableFile(LabelFile):
         of_day = self._clocks_are_times_of_day(wanted, recording, warnings)
         marks = [self._mark(number, row, meanings[number], recording, of_day) for number, row in wanted.items()]
         labels = pair_marks(marks, warnings)
-        kind = self._table.columns.get("kind")
-        labels.conclusive = (
-            bool(labels) or not rows or Meaning.BACKGROUND in meanings.values() or not kind or kind.name == "event type"
-        )
+        labels.conclusive = bool(labels) or not rows or Meaning.BACKGROUND in meanings.values()
         return labels
 
     def _by_role(self, number: int, row: list[str]) -> dict[str, str]:
@@ -65,22 +62,25 @@ class TableFile(LabelFile):
     def _meanings(self, rows: dict[int, dict[str, str]], warnings: list[str]) -> dict[int, Meaning]:
         kind = self._table.columns.get("kind")
         if kind is None:
+            if self.path.suffix.lower() == ".csv_bi" or "recordingduration" in self._table.heading:
+                raise LabelError(f"{self.path} does not tell seizures from background; restore its column of types")
             return dict.fromkeys(rows, Meaning.SEIZURE)
-        by_text = {
-            text: interpret(text, self._options.seizure_words) for text in {row["kind"] for row in rows.values()}
-        }
-        if kind.name not in ("event type", "eventtype", "trial type", "value"):
-            # In a list that is about seizures throughout, this column only says what sort each one is.
-            about_seizures = re.search(r"seizure|\bsz", f"{self.path.name} {self._table.heading}", re.IGNORECASE)
-            sorts = about_seizures and Meaning.SEIZURE not in by_text.values() and Meaning.ONSET not in by_text.values()
-            for text, meaning in by_text.items():
-                if meaning is Meaning.OTHER and (is_seizure_type(text) or (sorts and not _NO_SEIZURE.search(text))):
-                    by_text[text] = Meaning.SEIZURE
-            if others := [str(number) for number, row in rows.items() if by_text[row["kind"]] is Meaning.OTHER]:
-                warnings.append(
-                    f"{self.path.name}: {len(others)} rows, from line {others[0]} on, do not name a seizure and are "
-                    "not counted; if they should be, give their word with --seizure-word"
-                )
+        texts = {row["kind"] for row in rows.values()}
+        by_text = {text: interpret(text, self._options.seizure_words) for text in texts}
+        if kind.name in ("trial type", "value"):  # BIDS lists events of every sort
+            return {number: by_text[row["kind"]] for number, row in rows.items()}
+        # In a list that is about seizures throughout, this column only says what sort each one is.
+        about_seizures = re.search(r"seizure|\bsz", f"{self.path.name} {self._table.heading}", re.IGNORECASE)
+        selective = {Meaning.SEIZURE, Meaning.ONSET, Meaning.BACKGROUND} & set(by_text.values())
+        sorts = about_seizures and not selective and kind.name in ("type", "class", "description")
+        for text in texts:
+            if by_text[text] is Meaning.OTHER and (is_seizure_type(text) or (sorts and not _NO_SEIZURE.search(text))):
+                by_text[text] = Meaning.SEIZURE
+        if others := [number for number, row in rows.items() if by_text[row["kind"]] is Meaning.OTHER]:
+            warnings.append(
+                f"{self.path.name}: {len(others)} rows, from line {others[0]} on, do not name a seizure and are "
+                "not counted; if they should be, give their word with --seizure-word"
+            )
         return {number: by_text[row["kind"]] for number, row in rows.items()}
 
     def _clocks_are_times_of_day(

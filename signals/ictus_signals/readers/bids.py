@@ -52,14 +52,16 @@ def _positions(number: int, names: list[str], labels: list[str]) -> list[int]:
 
 
 def _amended(channel: Channel, row: dict[str, str]) -> Channel:
-    kind, unit = row.get("type", "").lower(), row.get("units", "")
+    kind, unit = row.get("type", "").lower().rstrip("."), row.get("units", "")
     if not channel.unit and unit.lower() not in MISSING:
         channel = replace(channel, unit=unit)
     if channel.unused:
         return channel
     if kind not in MISSING and kind not in _EEG_TYPES:
         return replace(channel, unused=f"type {kind.upper()} in channels.tsv")
-    return replace(channel, unused="bad in channels.tsv") if row.get("status", "").lower() == "bad" else channel
+    return (
+        replace(channel, unused="bad in channels.tsv") if row.get("status", "").lower().startswith("bad") else channel
+    )
 
 
 def _find_channel_table(path: Path) -> Path | None:

@@ -59,7 +59,7 @@ class BrainVisionRecording(StoredRecording):
                 entries = sections.setdefault(tidy(line[1 : line.index("]")]).lower(), {})
             elif "=" in line and not line.startswith((";", "#")):
                 key, _, value = line.partition("=")
-                entries[key.strip().lower()] = value.strip()
+                entries[key.strip().lower()] = value.strip().strip('"')
         return sections
 
     def _setting(self, section: str, key: str, default: str = "") -> str:
@@ -113,6 +113,7 @@ class BrainVisionRecording(StoredRecording):
         if not n_samples or (cut and orientation == "VECTORIZED"):
             raise RecordingError(f"{data} is not as long as its header implies; copy or export it again")
         if cut:
+            self.cut_short = True
             self.warnings.append(f"{data.name} is not as long as its header implies; {n_samples} samples are read")
         if orientation == "VECTORIZED":
             return in_file(data, 0, dtype, (n_channels, n_samples)).transposed()
@@ -134,7 +135,10 @@ class BrainVisionRecording(StoredRecording):
         if path is None:
             self.warnings.append("the marker file is missing, so pauses and seizure marks are unknown")
             return []
-        entries = self._read_sections(path).get("marker infos", {})
+        entries = self._read_sections(path).get("marker infos")
+        if entries is None:
+            self.warnings.append(f"{path.name} has no [Marker Infos], so pauses and seizure marks are unknown")
+            return []
         markers = [marker for entry in entries.values() if (marker := _parse_marker(entry))]
         if len(markers) < len(entries):
             self.warnings.append(f"{len(entries) - len(markers)} malformed markers were skipped")

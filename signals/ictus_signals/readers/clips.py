@@ -60,16 +60,24 @@ class _ClipRecording(StoredRecording):
             if before and rise_s and (lost_s := rise_s - before.n_samples / rate_hz) < 0.5:
                 spans[-1] = Span(spans[-1].start_s, spans[-1].duration_s + duration_s)
             elif rise_s:
-                spans.append(Span(round(end_s + lost_s), duration_s))
+                spans.append(_span_from(round(end_s + lost_s), clip, rate_hz))
             else:
                 near_seizure = clip.latency_s is not None or (before and before.latency_s is not None)
                 gap_s = _SEIZURE_GAP_S + (clip.latency_s or 0) if near_seizure else 1
-                spans.append(Span(round(end_s + gap_s) if spans else 0, duration_s))
+                spans.append(_span_from(round(end_s + gap_s), clip, rate_hz) if spans else Span(0.0, duration_s))
             if clip.latency_s is not None:
                 onset_s = seizures.pop().onset_s if rise_s else max(spans[-1].start_s - clip.latency_s, 0.0)
                 seizures.append(Seizure(onset_s, round(sum(spans[-1]) - onset_s, 9)))
         self.describe([Channel(label, rate_hz, "uV") for label in labels], spans)
         return seizures
+
+
+def _span_from(second: int, clip: _Clip, rate_hz: float) -> Span:
+    """Start a clip at a whole second; at 399.61 Hz, shift it by a sample if it must to end where an epoch does."""
+    duration_s = clip.n_samples / rate_hz
+    if abs(duration_s - round(duration_s)) > 0.01:
+        return Span(float(second), duration_s)
+    return Span((round((second + round(duration_s)) * rate_hz) - clip.n_samples) / rate_hz, duration_s)
 
 
 def _rise_s(before: _Clip, clip: _Clip) -> float:

@@ -97,6 +97,7 @@ class EdfRecording(StoredRecording):
         if header.stated_records != whole:
             stated = "no number of" if header.stated_records in (None, -1) else header.stated_records
             self.warnings.append(f"the header states {stated} data records; the {whole} whole ones present are read")
+        self.cut_short = bool(rest) or whole < (header.stated_records or 0)
         if rest:
             self.warnings.append(f"the last data record is cut short; its {rest} bytes are left out")
         return whole

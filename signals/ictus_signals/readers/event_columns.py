@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from ictus_signals.readers.text import DELIMITERS, parse_number, split_line
+from ictus_signals.readers.text import DELIMITERS, is_comment, parse_number, split_line
 
 LABEL_WORD = re.compile(r"seizure|label|annot|event|summary", re.IGNORECASE)
 """What the name of a label file has in it."""
@@ -72,7 +72,7 @@ def table_from_cells(rows: list[list[str]], delimiter: str = "") -> EventTable |
         body = {
             number: cells
             for number, cells in enumerate(rows[index + 1 :], index + 2)
-            if any(cells) and cells != header and not (cells[0].startswith("#") and not cells[0][1:].isdecimal())
+            if any(cells) and cells != header and not is_comment(cells[0])
         }
         if _is_header(header, columns, next(iter(body.values()), []), delimiter):
             heading = " ".join(cell for cells in rows[: index + 1] for cell in cells).lower()

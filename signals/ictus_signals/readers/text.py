@@ -24,8 +24,9 @@ _MARKS = {
 }
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\0"))
 _GROUP_GAP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_COMMENT = re.compile(r"""[" ]*(?:#(?!N/A|[A-Z/0]+[!?]|\d+(?:$|[,;\t]))|%|//|```)""")
 _CLOCK = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4})[T, ]+)?"
+    r"(?:(?P<date>\w{1,9}[-/. ]\w{1,9}(?:[-/. ]|, )\d{1,4})[T, ]+)?"
     r"(?P<first>\d{1,3})(?::|\.(?=\d\d[.:]\d))(?P<second>[0-5]?\d)(?:[:.](?P<third>[0-5]\d)(?=[.,]|\D|$)|)"
     r"(?P<fraction>[.,]\d+)? ?(?:(?P<half>[ap])\.? ?m\.?|z|[+-]\d\d:?\d\d)?",
     re.IGNORECASE,
@@ -74,6 +75,11 @@ def tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_INVISIBLE)).replace("−", "-")
     return " ".join(cell.replace("\x1a", "").replace("\0", "").split())
+
+
+def is_comment(line: str) -> bool:
+    """Tell whether a line is a remark, unlike one that starts with `#3` or a spreadsheet's `#VALUE!`."""
+    return bool(_COMMENT.match(line))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:

@@ -14,8 +14,16 @@ from ictus_signals.channels import format_labels
 from ictus_signals.errors import RateError, RecordingError
 from ictus_signals.readers.base import CHUNK_VALUES, MAX_CHANNELS, Span, StoredRecording, check_rate
 from ictus_signals.readers.options import ReadOptions
-from ictus_signals.readers.text import HEAD_BYTES, MISSING, detect_encoding, parse_clock, parse_number, split_line
-from ictus_signals.readers.text_layout import find_layout, is_comment
+from ictus_signals.readers.text import (
+    HEAD_BYTES,
+    MISSING,
+    detect_encoding,
+    is_comment,
+    parse_clock,
+    parse_number,
+    split_line,
+)
+from ictus_signals.readers.text_layout import find_layout
 from ictus_signals.readers.timing import find_runs, measure_rate, place_runs
 from ictus_signals.recording import Channel
 
@@ -42,6 +50,8 @@ class TextTable:
             raise RecordingError(f"{path} holds no table of numbers; a text recording has a column for each channel")
         self.layout = layout
         self._warnings = warnings
+        if layout.guess:
+            warnings.append(layout.guess)
 
     def blocks(self) -> Iterator[tuple[tuple[int, int], NDArray[np.float64]]]:
         """Yield every block's bookmark, with which `block` reads it again, and its rows × numeric columns."""

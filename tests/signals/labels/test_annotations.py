@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -94,4 +96,4 @@ def test_united_seizures_are_sorted_and_apart_and_cover_the_same_time(seizures):
 
     united = unite(seizures)
     assert seconds(united) == seconds(seizures)
-    assert all(first.end_s < second.onset_s for first, second in zip(united, united[1:], strict=False))
+    assert all(first.end_s < second.onset_s for first, second in pairwise(united))

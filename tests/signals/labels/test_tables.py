@@ -14,11 +14,13 @@ BOTH = [(90.5, 30), (1300, 45)]
 TABLES = {
     "SzCORE": "onset\tduration\teventType\tconfidence\n0\t90.5\tbckg\tn/a\n90.5\t30\tsz_foc_a\tn/a\n1300\t45\tsz\t1\n",
     "unsorted and nested": "onset\tduration\teventType\n1300\t45\tsz\n95\t5\tsz\n90.5\t30\tsz\nn/a\tn/a\tbckg\n",
-    "BIDS with pairs": "onset\tduration\ttrial_type\n5\t1\tspike\n90.5\t0\tsz onset\n120.5\tn/a\tsz offset\n1300\t45\tseizure\n",
+    "BIDS with pairs": "onset\tduration\ttrial_type\n5\t1\tspike\n90.5\t0\tsz onset\n"
+    "120.5\tn/a\tsz offset\n1300\t45\tseizure\n",
     "TUH": "# version = csv_v1.0.0\n#\nchannel,start_time,stop_time,label,confidence\nTERM,0.0000,90.5000,bckg,1.0000\n"
     "TERM,90.5000,120.5000,seiz,1.0000\nTERM,1300.0000,1345.0000,seiz,1.0000\n",
     "start and end": "Start,End\n90.5,120.5\n1300,1345",
-    "title, blank rows and units": "Onset times, bed 4;;\n;;\nNo.;SEIZURE ONSET (s);Duration [s]\n1;90,5;30 s\n;;\n2;1 300;45\n",
+    "title, blank rows and units": "Onset times, bed 4;;\n;;\nNo.;SEIZURE ONSET (s);Duration [s]\n"
+    "1;90,5;30 s\n;;\n2;1 300;45\n",
     "thousands": 'onset,duration\n90.5,30\n"1,300.0",45\n',
     "milliseconds": "onset_ms\tend_ms\n90500\t120500\n1300000\t1345000\n",
     "spaces": "onset  duration\n 90.5  30\n1300  45\n",
@@ -27,7 +29,8 @@ TABLES = {
     "remark of two lines": 'start,end,notes\n90.5,120.5,"left arm,\n5,6 jerks"\n1300,1345,\n',
     "times of day past midnight": "start;end\n23:51:30,5;23:52:00,5\n00:11:40;00:12:25\n",
     "dotted times and a duration": "start,duration\n23.51.30.5,0:30\n0.11.40,00:00:45\n",
-    "dates and half days": "start,end\n1/2/2024 11:51:30.5 PM,1/2/2024 11:52:00.5 PM\n1/3/2024 12:11:40 AM,1/3/2024 12:12:25 AM\n",
+    "dates and half days": "start,end\n1/2/2024 11:51:30.5 PM,1/2/2024 11:52:00.5 PM\n"
+    "3 Jan 2024 12:11:40 AM,3 Jan 2024 12:12:25 AM\n",
     "elapsed": "start (elapsed),end\n1:30.5,2:00.5\n0:21:40,0:22:25\n",
     "log of moments": "Time,Event\n90.5,seizure start\n120.5,seizure end\n200,nurse\n1300,sz start\n1345,sz end\n",
     "file column": "File,Start,End\nday.edf,1,2\nNIGHT.EDF,90.5,120.5\n,1300,1345\nother/night.edf,5,6\n",
@@ -89,6 +92,9 @@ def test_detections_beside_a_recording_are_labels_only_on_request(read, tmp_path
         ("onset,end\n00:11:40,00:12:25\n", r"could be times of day or count from.*\(clock\)"),
         ("onset,end\n14:00:00,14:01:00\n", "outside it.*--start-time"),
         ("onset\tduration\teventType\n90\tn/a\tsz\n", "onset but no end"),
+        ("onset,end\n#VALUE!,30\n", "line 2: the onset is text"),
+        ("onset,end\n90500,120500\n", "ends at 3600 s, but its seizures are labelled at 90500 s"),
+        ("onset\tduration\trecordingDuration\n0\t3600\t3600\n", "does not tell seizures from background"),
         ("90,120\n", "no header that names an onset column"),
         ("", "no header"),
     ],

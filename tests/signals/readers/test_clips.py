@@ -36,12 +36,14 @@ def test_all_clips_named_one_by_one_are_still_one_recording(dog):
     assert find_recordings(dog.glob("*_test_*")) == [dog / "Dog_1_test_segment_1.mat"]
 
 
-def test_rate_that_is_not_whole_loses_no_sample(tmp_path):
+def test_rate_that_is_not_whole_loses_no_sample_and_lone_clips_end_on_whole_seconds(tmp_path):
     for number in range(1, 4):
         write_clip(tmp_path, "ictal", number, SAMPLES[:400], latency=number - 1, rate_hz=399.609756)
         write_clip(tmp_path, "interictal", number, SAMPLES[:400], rate_hz=399.609756)
     recording = open_recording(tmp_path)
     assert [len(chunk.samples) for chunk in recording.chunks([0])] == [400, 400, 400, 1200]
+    stops = [chunk.stop_sample for chunk in recording.chunks([0])]
+    assert stops[:3] == [round(second * 399.609756) for second in (1, 3, 5)]
 
 
 @pytest.mark.parametrize(

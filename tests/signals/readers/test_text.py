@@ -79,6 +79,17 @@ def test_one_column_with_decimal_commas_is_not_two_channels(tmp_path):
         )
 
 
+@pytest.mark.parametrize("text", ["A,B\n-1,200\n3,400\n5,6\n", "-1, 200\n3, 400\n5, 6.0\n", "-1 200\n3 400\n5 6\n"])
+def test_two_columns_of_whole_numbers_are_not_one_of_fractions(tmp_path, text):
+    assert everything(opened(tmp_path, text, rate_hz=200, unit="uV"))[1].tolist() == [[-1, 200], [3, 400], [5, 6]]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 3"])
+def test_spoilt_first_row_is_not_taken_for_the_header(tmp_path, cell):
+    with pytest.raises(RecordingError, match="line 2, column 1"):
+        opened(tmp_path, f"A\tB\n{cell}\t2\n" + "1.5\t2\n" * 9, rate_hz=1)
+
+
 def test_rows_may_be_named_channels(tmp_path):
     text = "".join(f"{label},{','.join(map(str, row))}\n" for label, row in zip(LABELS, SAMPLES.T, strict=True))
     recording = opened(tmp_path, text, rate_hz=200, unit="uV")
