@@ -46,6 +46,7 @@ def test_text_marks_the_channels_that_would_not_be_used(night):
 
 def test_no_patient_field_is_shown(night, tmp_path):
     persyst = WRITERS["mne_persyst.lay"][0](tmp_path / "day.lay")
+    persyst.write_text(persyst.read_text().replace("02/03/71", "3 February 1971"))
     shown = (inspect(night) + inspect(night, "--json") + inspect(persyst)).replace(str(tmp_path), "")
     assert [word for word in ("Secret", "MRN77", "1971", "2019", "06.05", "2020") if word in shown] == []
 

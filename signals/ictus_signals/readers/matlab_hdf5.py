@@ -1,5 +1,7 @@
 """MATLAB 7.3 files, which are HDF5 with every array transposed."""
 
+import subprocess
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,17 +18,33 @@ from ictus_signals.readers.variables import Variables
 _DEEPEST = 4
 _BEST_COMPRESSION = 1100  # deflate reaches 1,032 to 1
 _MOST_ITEMS = 50_000
+_TRIAL_S = 15.0
 
 
 def read_hdf5(path: Path) -> Variables:
     """Return the file's numbers, which stay on disk, and its texts."""
+    try:
+        return _walk(path, trusted=False)
+    except _NeedsTrialError:
+        # Damaged texts of variable length, which MATLAB never writes but h5py does, can hang or crash the HDF5
+        # library. So a child process reads them first.
+        command = [sys.executable, "-P", "-m", __name__, str(path)]
+        subprocess.run(command, capture_output=True, timeout=_TRIAL_S, check=True)
+        return _walk(path, trusted=True)
+
+
+def _walk(path: Path, *, trusted: bool) -> Variables:
     with h5py.File(path, "r", locking=False) as file:
-        return _Walker(path).variables(file, "", 0)
+        return _Walker(path, trusted=trusted).variables(file, "", 0)
+
+
+class _NeedsTrialError(Exception):
+    pass
 
 
 class _Walker:
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, *, trusted: bool) -> None:
+        self._path, self._trusted = path, trusted
         self._most_bytes = path.stat().st_size * _BEST_COMPRESSION
         self._n_items = 0
 
@@ -49,6 +67,9 @@ class _Walker:
         return self._dataset(node, name, shape, depth)
 
     def _dataset(self, node: Any, name: str, shape: tuple[int, int], depth: int) -> Variables:
+        tagged_loosely = "MATLAB_class" in node.attrs and node.attrs.get_id("MATLAB_class").dtype.kind != "S"
+        if not self._trusted and (tagged_loosely or h5py.check_string_dtype(node.dtype)):
+            raise _NeedsTrialError
         kind = node.attrs.get("MATLAB_class", "")
         if kind not in ("char", b"char") and node.dtype.kind in "iuf":
             if node.ndim > 2 or "MATLAB_object_decode" in node.attrs:
@@ -70,3 +91,7 @@ def _fetch(path: Path, name: str, rows: slice, columns: slice) -> NDArray[Any]:
     with h5py.File(path, "r", locking=False) as file:
         node = file[name]
         return np.reshape(node[(rows, columns)[: node.ndim]], (rows.stop - rows.start, columns.stop - columns.start))
+
+
+if __name__ == "__main__":
+    _walk(Path(sys.argv[1]), trusted=True)

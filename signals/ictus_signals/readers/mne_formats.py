@@ -1,5 +1,7 @@
 """The formats that MNE reads, such as Nihon Kohden, Persyst and FIF."""
 
+import contextlib
+import io
 import warnings
 from collections.abc import Sequence
 from itertools import pairwise
@@ -37,8 +39,8 @@ class MneRecording(StoredRecording):
             import mne
         except ImportError:
             raise MissingExtraError(f"reading {path.name} as {format}", extra="mne") from None
-        # MNE's warnings quote headers, which name patients.
-        with warnings.catch_warnings(action="ignore"):
+        # What MNE warns of and prints quotes headers, which name patients.
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
             self._raw = raw = mne.io.read_raw(path, preload=False, verbose="critical")
         rate_hz, n_samples = check_rate(path, float(raw.info["sfreq"])), int(raw.n_times)
         if not n_samples:

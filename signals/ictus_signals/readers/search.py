@@ -28,6 +28,7 @@ _SKIPPED_FOLDERS = {"derivatives", "sourcedata", "code", "stimuli", "__macosx", 
 _SIDECAR = re.compile(r"(?:.*_)?(?:channels|electrodes|scans|sessions|participants|physio)\.tsv", re.I)
 _LABEL_ARRAY = re.compile(r"(?:.*[ _.-])?(?:labels?|annotations?|events|y)", re.I)
 _COMPANION_SUFFIXES = {".json", ".csv_bi", ".seizures", ".xlsx"}
+_OUTPUT_HEADERS = ("end_s,p_ictal", "first_end_s")
 _FEWEST_TEXT_ROWS = 100
 
 
@@ -96,7 +97,7 @@ def _is_companion(path: Path, options: ReadOptions) -> bool:
     if format_by_name(path) != TEXT:
         return False
     lines = read_lines(path, options, [], head_only=True)
-    if table_from_lines(lines[:100]) or any("p_ictal" in line for line in lines[:1]):
+    if table_from_lines(lines[:100]) or any(line.startswith(_OUTPUT_HEADERS) for line in lines[:1]):
         return True
     if _SIDECAR.fullmatch(path.name) or _LABEL_ARRAY.fullmatch(path.stem):
         return True
@@ -116,7 +117,9 @@ def _with_whole_clip_folders(found: list[Path]) -> list[Path]:
         names = {file: KAGGLE_CLIP.fullmatch(file.name) for file in folder.iterdir()}
         clips = {file for file, match in names.items() if match and match["kind"].lower() != "test"}
         clips = clips or set(bonn_clips(folder))
-        if folder in found or (len(clips) > 1 and clips <= set(found)):
+        if folder in found:
+            found = [path for path in found if path not in clips]
+        elif len(clips) > 1 and clips <= set(found):
             found = [folder, *(path for path in found if path not in clips and not names.get(path))]
     return found
 

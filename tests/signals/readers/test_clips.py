@@ -33,7 +33,7 @@ def test_test_clips_never_count_as_seizure_free(tmp_path):
 
 def test_all_clips_named_one_by_one_are_still_one_recording(dog):
     assert find_recordings(dog.iterdir()) == [dog]
-    assert find_recordings(dog.glob("*_test_*")) == [dog / "Dog_1_test_segment_1.mat"]
+    assert find_recordings([dog, *dog.glob("*_test_*")]) == [dog, dog / "Dog_1_test_segment_1.mat"]
 
 
 def test_rate_that_is_not_whole_loses_no_sample_and_lone_clips_end_on_whole_seconds(tmp_path):

@@ -3,14 +3,15 @@
 import contextlib
 import tracemalloc
 
+import h5py
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ictus_signals.errors import IctusError, RecordingError
 from ictus_signals.labels import read_seizures
-from ictus_signals.readers import open_recording
-from tests.support.formats import WRITERS, write_blank_edf, write_edf
+from ictus_signals.readers import matlab_hdf5, open_recording
+from tests.support.formats import SAMPLES, WRITERS, write_blank_edf, write_edf, write_matlab_73
 
 pytestmark = pytest.mark.timeout(60)
 
@@ -112,6 +113,18 @@ def test_empty_file_is_refused_by_name(name, tmp_path):
     (tmp_path / name).touch()
     with pytest.raises(RecordingError, match=name):
         open_recording(tmp_path / name, WRITERS[name][1])
+
+
+def test_text_that_would_hang_the_hdf5_library_is_a_clear_error(tmp_path, monkeypatch):
+    path = write_matlab_73(tmp_path / "night.mat", SAMPLES)
+    with h5py.File(path, "r+") as file:
+        file["unit"].attrs["MATLAB_class"] = "char"
+    assert open_recording(path).channels[0].unit == "uV"
+    sound = path.read_bytes()
+    path.write_bytes(damaged(sound, ([(sound.index(b"GCOL") + 24, b"\xff")], None)))
+    monkeypatch.setattr(matlab_hdf5, "_TRIAL_S", 1.5)
+    with pytest.raises(RecordingError, match="cannot be read as MATLAB"):
+        open_recording(path)
 
 
 def test_file_that_shrinks_after_opening_is_an_error_not_a_short_read(tmp_path):

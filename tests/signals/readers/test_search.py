@@ -10,6 +10,7 @@ from tests.support.formats import csv_text, write_edf
 NOT_RECORDINGS = {
     "a_events.tsv": "onset\tduration\teventType\n" + "1\t2\tsz\n" * 200,
     "a_epochs.csv": "end_s,p_ictal,p_early,alarm\n" + "1,0.1,0.1,0\n" * 200,
+    "a_quality.tsv": "first_end_s\tlast_end_s\tproblem\tchannel\n" + "2.00\t2.00\tgap\tn/a\n" * 200,
     "a_electrodes.tsv": "name\tx\ty\tz\n" + "C3\t1\t2\t3\n" * 200,
     "a.csv": "start,end\n" + "1,2\n" * 200,
     "a_labels.txt": "0\n1\n" * 200,
