@@ -8,8 +8,17 @@ from ictus_models.features.base import FeatureSet
 FEATURE_SETS = {
     "bands": "bands.Bands",
     "correlation": "correlation.TimeCorrelation",
+    "entropy": "entropy.Entropy",
+    "fractal": "fractal.Fractal",
+    "hilbert_huang": "hilbert_huang.HilbertHuang",
+    "hjorth": "time_statistics.Hjorth",
+    "mechmeche": "mechmeche.Mechmeche",
+    "raw": "raw.Raw",
     "spectrum": "spectrum.Spectrum",
+    "statistics": "time_statistics.Statistics",
+    "wavelet_medians": "subbands.WaveletMedians",
     "wavelets": "wavelets.Wavelets",
+    "windows": "windows.Windows",
 }
 """Each is imported only once a recipe asks for it."""
 
