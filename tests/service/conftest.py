@@ -20,7 +20,8 @@ def expected(model_path, patient, minute):
 @pytest.fixture(scope="session")
 def server(model_path, tmp_path_factory):
     """A service that many tests share, each under stream ids of its own."""
-    with Server(tmp_path_factory.mktemp("state"), "--model", model_path, max_frame_mb=1, unanswered_s=3600) as running:
+    settings = {"max_frame_mb": 1, "max_unpacked_model_mb": 16, "unanswered_s": 3600}
+    with Server(tmp_path_factory.mktemp("state"), "--model", model_path, **settings) as running:
         yield running
         assert "Traceback" not in running.log, running.log
 

@@ -7,15 +7,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from ictus_signals.stream import StreamInfo
-from tests.support.server import until
-
-
-def probabilities(epochs):
-    return np.array([[epoch["end_s"], epoch["p_ictal"], epoch["p_early"], epoch["alarm"]] for epoch in epochs], float)
-
-
-def assert_as_offline(epochs, expected):
-    np.testing.assert_allclose(probabilities(epochs), probabilities(r._asdict() for r in expected), atol=1e-5)
+from tests.support.server import assert_same_epochs, until
 
 
 def test_client_of_the_bare_contract_gets_one_alert_and_nothing_else_on_its_socket(
@@ -28,7 +20,7 @@ def test_client_of_the_bare_contract_gets_one_alert_and_nothing_else_on_its_sock
         assert len(sender.drain().seen) == 1
         events.drain()
     assert {message["type"] for message in events.seen} == {"epoch", "alert"}
-    assert_as_offline(events.having(type="epoch"), expected)
+    assert_same_epochs(events.having(type="epoch"), expected)
     raised, ended = events.having(kind="seizure")
     assert (raised["state"], ended["state"], ended["id"]) == ("raised", "ended", raised["id"])
     assert raised["alarm_s"] == next(result.end_s for result in expected if result.alarm)
@@ -39,7 +31,7 @@ def test_client_of_the_bare_contract_gets_one_alert_and_nothing_else_on_its_sock
 def test_frame_length_makes_no_difference(server, bed, patient, minute, expected, size):
     with server.ingest(bed, patient.info, results=True) as sender:
         sender.send(minute, size=size).end()
-    assert_as_offline(sender.having(type="epoch"), expected)
+    assert_same_epochs(sender.having(type="epoch"), expected)
 
 
 def test_json_frames_give_the_same_results(server, bed, patient, minute, expected):
@@ -47,7 +39,7 @@ def test_json_frames_give_the_same_results(server, bed, patient, minute, expecte
         sender.say(samples=minute[:500].tolist())
         sender.say(samples=minute[300:1200].tolist(), first_sample=300, sent_at=None)
         sender.end()
-    assert_as_offline(sender.having(type="epoch"), [result for result in expected if result.end_s <= 3])
+    assert_same_epochs(sender.having(type="epoch"), [result for result in expected if result.end_s <= 3])
 
 
 def test_reordered_respelled_channels_in_mixed_units_give_the_same_results(server, bed, patient, minute, expected):
@@ -56,9 +48,7 @@ def test_reordered_respelled_channels_in_mixed_units_give_the_same_results(serve
     samples = np.column_stack([np.arange(4000), minute[:4000, ::-1] * scales])
     with server.ingest(bed, StreamInfo(400, ("Counter", *labels)), unit=["", *units], results=True) as sender:
         sender.send(samples).end()
-    epochs = probabilities(sender.having(type="epoch"))
-    np.testing.assert_allclose(epochs, probabilities(r._asdict() for r in expected[: len(epochs)]), atol=0.02)
-    assert epochs[-1, 0] == 10
+    assert_same_epochs(sender.having(type="epoch"), [r for r in expected if r.end_s <= 10], tolerance=0.02)
 
 
 def test_rate_that_is_not_whole_is_accepted(server, bed, patient, minute):
@@ -95,7 +85,7 @@ def test_reconnecting_resumes_as_if_nothing_had_happened(server, bed, patient, m
             assert sender.ready["next_sample"] == 13_001
             sender.send(minute, 12_000).end()
         events.next(end_s=80.0)
-    assert_as_offline(events.having(type="epoch"), expected)
+    assert_same_epochs(events.having(type="epoch"), expected)
     assert len(server.alerts(stream=bed, kind="seizure")) == 1
 
 
@@ -213,7 +203,7 @@ def test_model_is_changed_without_a_gap_and_stays_changed(server, bed, patient, 
         assert server.http.put(f"/v1/streams/{bed}/model", json={"model": "patient"}).json()["model"] == "patient"
         before = len(sender.having(type="epoch"))
         sender.send(minute, 9000, 20_000).sync()
-    assert_as_offline(sender.having(type="epoch")[before:], [r for r in expected if 22.5 < r.end_s <= 50])
+    assert_same_epochs(sender.having(type="epoch")[before:], [r for r in expected if 22.5 < r.end_s <= 50])
     with server.ingest(bed, patient.info, model="adaptive") as sender:
         assert server.stream(bed)["model"] == "patient"
         sender.end()
@@ -223,6 +213,6 @@ def test_predict_scores_samples_once_and_raises_no_alert(server, patient, minute
     before = server.get("/v1/alerts", kind="seizure", limit=1)["items"]
     body = {"model": "patient", "rate_hz": 400, "channels": patient.info.channels, "samples": minute[:12_000].tolist()}
     epochs = server.http.post("/v1/predict", json=body).json()["items"]
-    assert_as_offline(epochs, [result for result in expected if result.end_s <= 30])
+    assert_same_epochs(epochs, [result for result in expected if result.end_s <= 30])
     assert epochs[-1]["alarm"]
     assert server.get("/v1/alerts", kind="seizure", limit=1)["items"] == before

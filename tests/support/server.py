@@ -203,3 +203,12 @@ class Sender(Listener):
     def end(self):
         self.say(type="end")
         return self.next(type="ended")
+
+
+def assert_same_epochs(epochs, results, *, tolerance=1e-5):
+    """Compare epoch events with a detector's own results."""
+    names = ("end_s", "p_ictal", "p_early", "alarm")
+    heard = np.array([[epoch[name] for name in names] for epoch in epochs], float)
+    computed = np.array([[getattr(result, name) for name in names] for result in results], float)
+    assert len(computed)
+    np.testing.assert_allclose(heard, computed, atol=tolerance)

@@ -22,13 +22,13 @@ def as_csv(alerts: Iterable[Alert]) -> str:
 
 
 def as_szcore(alerts: Sequence[Alert], *, recording_s: float) -> str:
-    """Return one run's seizure alerts as SzCORE events, with corrected onsets and without rejected alarms."""
+    """Return one run's seizure alerts as SzCORE events, with reviewed onsets and ends, and without rejected alarms."""
     recording_s = max([recording_s, *(alert.end_s or alert.alarm_s or 0.0 for alert in alerts)])
     seizures = []
     for alert in alerts:
         if alert.verdict != "rejected" and alert.alarm_s is not None:
             onset_s = alert.alarm_s if alert.onset_s is None else alert.onset_s
-            end_s = recording_s if alert.end_s is None else alert.end_s
+            end_s = alert.offset_s or alert.end_s or recording_s
             seizures.append(Seizure(onset_s, max(0.0, end_s - onset_s)))
     return format_events(sorted(seizures), recording_s=recording_s)
 

@@ -57,6 +57,8 @@ class QualityRule:
         self._unjudged_since_s: float | None = None
         self._judged_since_s: float | None = None
         self._excused_until_s = -1.0
+        self._spell: tuple[str | None, float] = (None, 0.0)
+        """The latest reason, and since when it has been the same."""
 
     def excuse_gap(self, *, until_s: float) -> None:
         """Let a gap pass that has been reported as a lost signal."""
@@ -78,11 +80,18 @@ class QualityRule:
         if self._unjudged_since_s is None or (self._judged_since_s is not None and now_s - self._judged_since_s > 1):
             self._unjudged_since_s = now_s
         self._judged_since_s = None
+        if result.reason != self._spell[0]:
+            self._spell = (result.reason, now_s)
         if result.reason == "gap" and now_s <= self._excused_until_s:
             self._unjudged_since_s = None
         elif now_s - self._unjudged_since_s >= _UNJUDGED_S:
-            cause, message = _CAUSES[result.reason]
-            if cause not in self._faults.active:
-                named = [f"{label} {fault.replace('_', ' ')}" for label, fault in result.faults]
-                message += f" ({format_labels(named, most=4)})" if named else ""
-                self._faults.report(cause, message, at_s=now_s, channels=[label for label, _ in result.faults])
+            self._report(result, *_CAUSES[result.reason])
+
+    def _report(self, result: EpochResult, cause: Cause, message: str) -> None:
+        active = self._faults.active
+        # The edges of one fault can look like another, so a second cause has to last by itself.
+        passing = result.end_s - self._spell[1] < _UNJUDGED_S and any(other in active for other, _ in _CAUSES.values())
+        if cause not in active and not passing:
+            named = [f"{label} {fault.replace('_', ' ')}" for label, fault in result.faults]
+            message += f" ({format_labels(named, most=4)})" if named else ""
+            self._faults.report(cause, message, at_s=result.end_s, channels=[label for label, _ in result.faults])

@@ -26,7 +26,7 @@ _FIRST_PAUSE_S = 0.25
 _LONGEST_PAUSE_S = 10.0
 _REJECTIONS = (400, 413, 415, 422)
 """Statuses that blame the event. After a few of them it is skipped, or it would hold up all later ones."""
-_MOST_REJECTIONS = 5
+_MOST_REJECTIONS = 3
 _PROBLEM_AFTER_S = 30.0
 _log = logging.getLogger(__name__)
 

@@ -50,7 +50,7 @@ async def export_alerts(service: Node, wanted: Annotated[AlertFilter, Query()]) 
 async def export_events(service: Node, stream: Name, run: Name | None = None) -> Response:
     """Export the seizures of one run, by default the latest, as SzCORE events."""
     here = service.ward.streams.get(stream)
-    current = (here.record.run, here.now_s) if here else None
+    current = (here.record.run, here.reached_s) if here else None
     for other in service.cluster.streams():
         if other.id == stream:
             current = (other.run, other.end_s or 0.0)
@@ -92,8 +92,11 @@ async def review(service: Node, caller: Caller, id: PathName, body: Review) -> A
     alert = service.log.latest(id) or await service.log.get(id)
     if alert.kind != "seizure":
         raise ConflictError("only a seizure alert can be reviewed; acknowledge a technical one")
-    if body.onset_s is not None and alert.end_s is not None and body.onset_s > alert.end_s:
-        raise RefusalError(f"the onset {body.onset_s:g} s is after the alert's end at {alert.end_s:g} s of stream time")
+    onset_s = alert.alarm_s if body.onset_s is None else body.onset_s
+    offset_s = alert.end_s if body.offset_s is None else body.offset_s
+    corrected = body.onset_s is not None or body.offset_s is not None
+    if corrected and onset_s is not None and offset_s is not None and onset_s >= offset_s:
+        raise RefusalError(f"the onset at {onset_s:g} s must be before the end at {offset_s:g} s; both are stream time")
     return await service.log.commit(changes.reviewed(alert, body, _person(caller, body.by)))
 
 

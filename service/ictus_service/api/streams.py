@@ -129,7 +129,7 @@ async def trend(
     stream, end_s = service.ward.streams.get(stream_id), None
     if stream is not None and stream.record.run == run:
         service.keeper.save_trends([stream])
-        end_s = stream.now_s
+        end_s = stream.reached_s
     return await service.trend_database.run(
         trends.read, stream_id, run, end_s=end_s, duration_s=duration_s, points=points
     )

@@ -42,6 +42,7 @@ class Alert(BaseModel):
     acknowledged_at: datetime | None = None
     verdict: Verdict | None = None
     onset_s: float | None = Field(None, description="As corrected in the review")
+    offset_s: float | None = Field(None, description="The seizure's end as reviewed; `end_s` is when the alarm fell")
     note: str = ""
     reviewed_by: str | None = None
     reviewed_at: datetime | None = None
@@ -73,5 +74,6 @@ class Review(Request):
 
     verdict: Verdict
     onset_s: Seconds | None = None
+    offset_s: Seconds | None = None
     note: Annotated[str, StringConstraints(max_length=4000)] = ""
     by: Label | None = None

@@ -79,6 +79,12 @@ class LiveStream:
         return self.next_sample / self.record.signal.rate_hz if self.record.signal else 0.0
 
     @property
+    def reached_s(self) -> float:
+        """The same, but not going back while history is sent again after a restart."""
+        signal = self.record.signal
+        return max(self.next_sample, self.record.next_sample) / signal.rate_hz if signal else 0.0
+
+    @property
     def delays(self) -> Delays:
         """The run's alarms against its marks."""
         if self._delays is None:

@@ -24,6 +24,8 @@ _LONGEST_HOLD_S = 2.0
 _LONGEST_GAP_S = 3600.0
 _EXACT_S = 2e-6
 _EXACT_AFTER_S = 1.0
+_STEADY_STEPS = 8
+_FARTHEST_S = 1e15
 _MEMORY_S = 5.0
 _FORGETTING = 0.02
 _ANCHORS = 4096
@@ -44,6 +46,7 @@ class Timeline:
         self._last_stamp = math.nan
         self._period_s = 1 / rate_hz
         self._exact_steps = 0
+        self._uneven_s: deque[float] = deque(maxlen=_STEADY_STEPS)
         self._latest_offset_s = math.nan
         """How late the stamps may run against the sample count without anything being lost."""
         self._hole = (math.inf, math.inf)
@@ -56,7 +59,7 @@ class Timeline:
         `now_s` is any monotonic clock; `drained` says that no more samples are waiting.
         """
         if len(stamps):
-            self._held.append((samples, stamps if math.isfinite(stamps.sum()) else self._deduced(len(stamps))))
+            self._held.append((samples, stamps if np.abs(stamps).max() < _FARTHEST_S else self._deduced(len(stamps))))
         if not self._held:
             return []
         if len(self._held) > 1:
@@ -124,7 +127,7 @@ class Timeline:
             if offsets_s.min() - self._latest_offset_s > JITTER_S:
                 if not overdue:
                     return None
-                self._skip(round(leap_s * self.rate_hz), stamps[0])
+                self._skip(max(1, periods), stamps[0])
         return 0
 
     def _drop_stale(self, samples: Samples, stamps: Stamps) -> int:
@@ -191,16 +194,18 @@ class Timeline:
 
     def _learn_period(self, steps_s: Stamps) -> int:
         """Follow exact stamps at another rate than the nominal one; anything else is arrival stamps."""
-        steady_s = steps_s[1 : max(2, round(self.rate_hz * _EXACT_AFTER_S))]
+        self._uneven_s.extend(steps_s[-_STEADY_STEPS:].tolist())
+        long = len(steps_s) > _STEADY_STEPS
+        steady_s = steps_s[1 : 1 + _STEADY_STEPS + round(self.rate_hz)] if long else np.array(self._uneven_s)
         if (
-            len(steady_s) > 1
+            len(steady_s) >= _STEADY_STEPS
             and np.ptp(steady_s) < _EXACT_S
             and abs(steady_s[0] - self._period_s) >= _EXACT_S
             and abs(steady_s[0] * self.rate_hz - 1) < 0.2
         ):
             self._period_s = float(steady_s.mean())
             self._exact_steps = len(steady_s)
-            return len(steady_s) + 1
+            return min(len(steady_s) + 1, len(steps_s))
         # One uneven step is remembered for a minute, or long chunks would pass for exact stamps.
         self._exact_steps = -round(60 * self.rate_hz)
         return len(steps_s)
