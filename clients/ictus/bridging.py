@@ -21,6 +21,7 @@ from ictus_signals.lsl import (
     is_onset_marker,
 )
 from ictus_signals.stream import StreamInfo
+from ictus_signals.units import is_voltage
 
 _PULL_S = 0.1
 _SILENCE_S = 5.0
@@ -69,6 +70,8 @@ class Bridge:
         """Forward one run, and return the first inlet whose signal does not fit it."""
         route, signal = self._route, self._describe(inlet)
         info = signal.info
+        if route.unit is None and signal.units != inlet.units:
+            self._say("warning: the outlet declares no unit, so microvolts are assumed; give another with --unit")
         with self._client.stream(
             route.stream_id,
             model=route.model,
@@ -135,7 +138,9 @@ class Bridge:
             raise ChannelError(
                 f"--channels lists {len(channels)} labels, but the outlet has {count}; give one for each"
             )
-        units = tuple(self._route.unit or unit or "uV" for unit in inlet.units)
+        # Beside declared voltages, a blank unit marks a trigger or a counter.
+        blank = "" if any(map(is_voltage, inlet.units)) else "uV"
+        units = tuple(self._route.unit or unit or blank for unit in inlet.units)
         return _Signal(StreamInfo(inlet.info.rate_hz, tuple(channels)), units)
 
     @contextlib.contextmanager

@@ -65,6 +65,7 @@ def replay(
     from ictus.replay.playback import Playback
     from ictus.replay.player import Commentary, play
     from ictus.sdk import Client
+    from ictus.sdk.address import segment
     from ictus_signals.labels import read_seizures
     from ictus_signals.readers import open_recording
 
@@ -75,9 +76,10 @@ def replay(
     if seizures is None:
         note("warning: the recording has no labels, so every alarm counts as false; name them with --labels")
     stream_id = stream or opened.path.stem[:120]
-    playback = Playback.of(opened, seizures=seizures or [], stream_id=stream_id, model=model, stop_s=duration)
-    playback = replace(playback, rename=renames, speed=speed, frame_s=frame_ms and frame_ms / 1000)
     with Client(url, token=token, ca_file=ca_file) as client:
+        card = client.request("GET", f"/v1/models/{segment(model)}")
+        playback = Playback.of(opened, seizures or [], stream_id=stream_id, card=card, stop_s=duration)
+        playback = replace(playback, rename=renames, speed=speed, frame_s=frame_ms and frame_ms / 1000)
         if copies:
             report = run_load(client, playback, copies=copies, say=note)
         else:

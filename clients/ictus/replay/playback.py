@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
+from ictus_signals.errors import RecordingError
 from ictus_signals.recording import Recording
 from ictus_signals.stream import Chunk, Seizure, StreamInfo
+from ictus_signals.units import is_voltage
 
 _LONGEST_PAUSE_S = 1.0
 _FRAME_S = 0.1
@@ -38,19 +40,29 @@ class Playback:
     def of(
         cls,
         recording: Recording,
-        *,
         seizures: Sequence[Seizure],
+        *,
         stream_id: str,
-        model: str,
+        card: Mapping[str, Any],
+        start_s: float = 0.0,
         stop_s: float | None = None,
     ) -> Self:
-        """Play a recording's EEG channels up to `stop_s`, reading them as they are needed."""
+        """Play a stretch of a recording, read as it is needed, to the model that has this card."""
         picks = recording.eeg
-        channels = [recording.channels[pick] for pick in picks]
-        info = StreamInfo(channels[0].rate_hz, tuple(channel.label for channel in channels))
+        rate_hz = recording.channels[picks[0]].rate_hz
+        if card["channels"]:  # as in `detect`, a trained model may take by name what does not look like EEG
+            usable = (
+                n for n, each in enumerate(recording.channels) if each.rate_hz == rate_hz and is_voltage(each.unit)
+            )
+            picks = sorted({*picks, *usable})
+        info = StreamInfo(rate_hz, tuple(recording.channels[pick].label for pick in picks))
         end_s = recording.end_s if stop_s is None else min(stop_s, recording.end_s)
-        heard = [seizure for seizure in seizures if seizure.onset_s < end_s]
-        return cls(info, lambda: recording.chunks(picks, stop_s=stop_s), stream_id, model, heard)
+        if round((end_s - start_s) * rate_hz) < 1:
+            raise RecordingError(f"there is no sample to play in {end_s - start_s:g} s of {recording.path}; give more")
+        heard = [seizure for seizure in seizures if seizure.onset_s < end_s and seizure.end_s >= start_s]
+        return cls(
+            info, lambda: recording.chunks(picks, start_s=start_s, stop_s=stop_s), stream_id, card["name"], heard
+        )
 
     @property
     def marks(self) -> list[tuple[float, float | None]]:

@@ -54,6 +54,7 @@ def from_failure(url: str, error: BaseException, *, detail: str = "") -> Service
         if error.rcvd and error.rcvd.code in _FINAL_CLOSE_CODES:
             return RefusedError(detail or f"{url} closed the connection with code {error.rcvd.code}")
         return UnreachableError(detail or f"{url} closed the connection")
+    reason = str(error) or type(error).__name__
     cause: BaseException | None = error
     while cause is not None:
         if isinstance(cause, ssl.SSLCertVerificationError):
@@ -61,6 +62,7 @@ def from_failure(url: str, error: BaseException, *, detail: str = "") -> Service
                 f"the certificate of {url} is not trusted ({cause.verify_message}); "
                 "name its authority with --ca-file or ICTUS_CA_FILE"
             )
+        if isinstance(cause, TimeoutError | ConnectionRefusedError):
+            reason = "no answer in time" if isinstance(cause, TimeoutError) else "nothing listens there"
         cause = cause.__cause__ or cause.__context__
-    reason = "no answer in time" if isinstance(error, TimeoutError) else str(error) or type(error).__name__
     return UnreachableError(f"cannot reach the service at {url} ({reason}); start 'ictus serve', or check --url")

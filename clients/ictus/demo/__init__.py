@@ -1,0 +1,1 @@
+"""The demo: train a model, serve it, and play a seizure that it has not seen."""

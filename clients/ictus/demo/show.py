@@ -1,0 +1,110 @@
+"""Running the demo's service and its beds, all in this process, so that nothing can be left behind."""
+
+import contextlib
+import signal
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ictus.demo import recorded, simulated
+from ictus.progress_bars import progress_bars
+from ictus.replay.measures import describe
+from ictus.replay.playback import Playback
+from ictus.replay.player import play
+from ictus.sdk import Client
+from ictus.terminal import printable
+from ictus.watching import describe_event
+from ictus_models.recipe import load_recipe
+from ictus_service.errors import SettingsError
+from ictus_service.server import running
+from ictus_service.settings import Settings
+from ictus_signals.readers import ReadOptions
+from ictus_training.fitting import train_model
+from ictus_training.patient import LabelledRecording
+
+
+def run_demo(data: Path | None, options: ReadOptions, *, port: int | None, stay: bool, speed: float) -> None:
+    """Train, serve and play. With `stay`, go on until Ctrl-C."""
+    with _ending_gently(), tempfile.TemporaryDirectory(prefix="ictus-demo-") as name:
+        folder = Path(name)
+        split = recorded.hold_out(data, options, say=_say) if data else None
+        if split:
+            _say(f"Holding out the last seizure of {split.seizure.recording.path.name}")
+        else:
+            _say("The patients are simulated: this shows how Ictus works, and not how accurate it is.")
+        with _serving(folder / "state", port) as url, Client(url) as client:
+            _say(f"Dashboard: {url}")
+            training = split.training if split else simulated.training_data(folder / "patient")
+            card = client.upload_model(_train(training, folder / ("patient.ictus" if split else "simulated.ictus")))
+            duration_s = simulated.LONG_S if stay else simulated.SHORT_S
+            beds = split.ward(card) if split else simulated.ward(card["name"], duration_s=duration_s)
+            _say(f"Streaming {', '.join(bed.stream_id for bed in beds)}; watch at {url}" + " until Ctrl-C" * stay)
+            _play_ward(client, [replace(bed, speed=speed) for bed in beds], stay=stay)
+
+
+def _train(recordings: Sequence[LabelledRecording], path: Path) -> Path:
+    _say(f"Training on {sum(len(each.seizures) for each in recordings)} seizure(s); a first run also compiles kernels")
+    with progress_bars() as progress:
+        train_model(recordings, load_recipe("default"), name=path.stem, progress=progress).save(path)
+    return path
+
+
+def _play_ward(client: Client, beds: Sequence[Playback], *, stay: bool) -> None:
+    stop = threading.Event()
+    with client.subscribe() as events, ThreadPoolExecutor(len(beds)) as threads:
+        players = [threads.submit(play, client, bed, stop=stop) for bed in beds]
+        try:
+            while True:
+                finished = [player.result() for player in players if player.done()]
+                if event := events.get(timeout_s=0.2):
+                    _say(describe_event(event) + _delay(client, event))
+                elif len(finished) == len(beds) and not stay:
+                    break
+        except KeyboardInterrupt:
+            pass
+        finally:
+            stop.set()
+    for bed, player in zip(beds, players, strict=True):
+        print(f"\n{bed.stream_id}, with the model {bed.model}\n{describe(player.result())}", flush=True)
+
+
+def _delay(client: Client, alert: dict[str, Any]) -> str:
+    if (alert["kind"], alert["state"]) != ("seizure", "raised"):
+        return ""
+    marks = client.request("GET", f"/v1/streams/{alert['stream']}")["delays"]["marks"]
+    delays_s = [mark["delay_s"] for mark in marks if mark["alarm_s"] == alert["alarm_s"]]
+    return f"; alert with a detection delay of {delays_s[0]:.2f} s" if delays_s else "; no onset is marked yet"
+
+
+@contextlib.contextmanager
+def _serving(state: Path, port: int | None) -> Iterator[str]:
+    # Constructed, not loaded: the operator's variables would send these alerts to real webhooks.
+    settings = Settings.model_construct(state=state, log_level="error", clips_mb=200.0)
+    with contextlib.ExitStack() as exits:
+        try:
+            url = exits.enter_context(running(settings if port is None else settings.model_copy(update={"port": port})))
+        except SettingsError:
+            if port is not None:
+                raise
+            url = exits.enter_context(running(settings.model_copy(update={"port": 0})))
+        yield url
+
+
+@contextlib.contextmanager
+def _ending_gently() -> Iterator[None]:
+    """Take a request to terminate, or the closing of the terminal, as Ctrl-C, so that the folder is removed."""
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _say(text: str) -> None:
+    print(printable(text), flush=True)
