@@ -1,0 +1,61 @@
+"""Real Chromium, from PATH, able to reach this machine only."""
+
+import contextlib
+import shutil
+
+from playwright.sync_api import expect, sync_playwright
+
+DESKTOP = {"width": 1440, "height": 900}
+TABLET = {"width": 820, "height": 1180}
+_PATIENCE_MS = 30_000
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--autoplay-policy=document-user-activation-required",  # as on a desktop; without a screen, sound is never blocked
+]
+
+
+def find_chromium():
+    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+@contextlib.contextmanager
+def chromium():
+    """A headless browser. Playwright gives it a new, empty profile."""
+    expect.set_options(timeout=_PATIENCE_MS)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), headless=True, args=_FLAGS)
+        try:
+            yield browser
+        finally:
+            browser.close()
+
+
+@contextlib.contextmanager
+def visit(browser, url, *, viewport=DESKTOP, **options):
+    """A page with its own cookies. It fails on a script error, a breach of the content policy, or a foreign request."""
+    faults = []
+    origin = "/".join(url.split("/")[:3])
+
+    def check_console(message):
+        # A refused call or a dead socket is logged too, and some tests bring those about.
+        if message.type == "error" and not message.text.startswith(("Failed to load resource", "WebSocket connection")):
+            faults.append(message.text)
+
+    with browser.new_context(viewport=viewport, **options) as context:
+        context.set_default_timeout(_PATIENCE_MS)
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", check_console)
+        page.on("request", lambda request: request.url.startswith(f"{origin}/") or faults.append(request.url))
+        page.goto(url)
+        try:
+            yield page
+        finally:
+            assert not faults, faults
