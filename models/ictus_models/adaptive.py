@@ -25,14 +25,22 @@ from ictus_signals.units import is_voltage
 
 LEARNING_S = 20.0
 
-_EPOCH = EpochSettings(hop_s=0.5)
+_HOP_S = 0.5
+_EPOCH = EpochSettings(hop_s=_HOP_S)
 _LOWEST_RATE_HZ = 100.0
 _THRESHOLD = 0.5
-_HOLD_S = 2.0
+_HOLD_S = 1.0
 _RELEASE_S = 10.0
 _BACKGROUND_S = 120.0
 _RECENT_S = 2.0
-_RISE = 0.9
+_RISE = 1.3
+"""The rise, in decades of power, that scores one half."""
+_STEEPNESS = 4.0
+_MOST = 2.5
+_LINE_LENGTH_WEIGHT = 0.7
+_FIRST_BAND, _LAST_BAND = 2, 8
+"""The feature rows from 3 to 44 Hz: below are blinks and movement, above is muscle."""
+_MEAN, _SPREAD, _RECENT = range(3)
 
 
 class AdaptiveModel(Model):
@@ -50,7 +58,7 @@ class AdaptiveModel(Model):
             ranking=[],
             threshold=_THRESHOLD,
             epoch_s=_EPOCH.length_s,
-            hop_s=_EPOCH.hop_s,
+            hop_s=_HOP_S,
             calibrated=False,
             gives_early=False,
             validation=None,
@@ -81,53 +89,66 @@ class AdaptiveModel(Model):
         ).model_copy(update={"twins": chosen})
         frontend = Frontend(source, wiring, _EPOCH, Preparation(), who="model 'adaptive'")
         engine = FeatureEngine({"bands": {}}, EpochShape(wiring.rate_hz, round(wiring.rate_hz), chosen))
-        rule = AlarmRule(_THRESHOLD, hold_s=_HOLD_S, release_s=_RELEASE_S, hop_s=_EPOCH.hop_s)
-        changes = ChangeTracker(frontend.labels, [None] * len(chosen), hop_s=_EPOCH.hop_s)
-        return Detector(frontend, _Scorer(engine, frontend.quality), rule, changes)
+        changes = ChangeTracker(frontend.labels, [None] * len(chosen), hop_s=_HOP_S)
+        return Detector(frontend, _Scorer(engine, frontend.quality), self.alarm_rule(_THRESHOLD), changes)
+
+    def alarm_rule(self, threshold: float) -> AlarmRule:
+        return AlarmRule(threshold, hold_s=_HOLD_S, release_s=_RELEASE_S, hop_s=_HOP_S)
 
 
 class _Scorer:
+    """Scores the rise of the most changed channels, each against its own background."""
+
     def __init__(self, engine: FeatureEngine, quality: QualityCheck) -> None:
         self._engine = engine
         self._quality = quality
         n_channels = len(quality.codes)
-        self._background = np.zeros((len(engine.names) // n_channels, n_channels))
-        self._seen = np.zeros(n_channels)
-        self._recent = np.zeros(n_channels)
+        self._state = np.zeros((3, len(engine.names) // n_channels, n_channels))
+        self._n_seen = np.zeros(n_channels)
 
     def push(self, epoch: Samples) -> Verdict | Reason:
-        features = self._engine.compute(epoch).reshape(self._background.shape)
-        rise = _rise(features, self._quality.codes, self._background, self._seen, self._recent)
+        features = self._engine.compute(epoch).reshape(self._state.shape[1:])
+        rise = _rise(features, self._quality.codes, self._state, self._n_seen)
         if math.isnan(rise):
             return "learning"
-        score = 1 / (1 + math.exp(min(-6 * (rise - _RISE), 50)))
+        score = 1 / (1 + math.exp(-_STEEPNESS * (rise - _RISE)))
         return Verdict(score, None, score)
 
     def interrupt(self) -> None:
-        self._recent.fill(0)
-
-
-_HOP_S = _EPOCH.hop_s
+        self._state[_RECENT] = 0
 
 
 @kernel
 def _rise(
-    features: Samples,
-    codes: NDArray[np.uint8],
-    background: NDArray[np.float64],
-    seen: NDArray[np.float64],
-    recent: NDArray[np.float64],
+    features: Samples, codes: NDArray[np.uint8], state: NDArray[np.float64], n_seen: NDArray[np.float64]
 ) -> float:
-    best = math.nan
+    """Return the rise in decades, or NaN while no usable channel has a background. Row 0 of `features` is line length."""
+    mean, spread, recent = state[_MEAN], state[_SPREAD], state[_RECENT]
+    first = second = third = -math.inf
     for channel in range(len(codes)):
         if codes[channel] > USABLE:
             continue
-        seen[channel] += 1
-        difference = features[:, channel] - background[:, channel]
-        if seen[channel] * _HOP_S > LEARNING_S:
-            rise = min(difference[2:8].mean(), 1.5)
-            recent[channel] += _HOP_S / _RECENT_S * (rise - recent[channel])
-            best = recent[channel] if math.isnan(best) else max(best, recent[channel])
-            difference = np.clip(difference, -0.3, 0.3)
-        background[:, channel] += max(1 / seen[channel], _HOP_S / _BACKGROUND_S) * difference
-    return best
+        n_seen[channel] += 1
+        learnt = n_seen[channel] > LEARNING_S / _HOP_S
+        gain = max(1 / n_seen[channel], _HOP_S / _BACKGROUND_S)
+        for row in range(len(features)):
+            change = features[row, channel] - mean[row, channel]
+            if learnt:  # bounded, so that neither one transient nor one seizure carries an average away
+                recent[row, channel] += _HOP_S / _RECENT_S * (min(max(change, -_MOST), _MOST) - recent[row, channel])
+                change = min(max(change, -1.0), 1.0)
+            mean[row, channel] += gain * change
+            if n_seen[channel] > 1:
+                spread[row, channel] += gain * (abs(change) - spread[row, channel])
+        if learnt:
+            rise = -math.inf
+            for row in range(_FIRST_BAND, _LAST_BAND):
+                pair = recent[row, channel] + recent[row + 1, channel] - spread[row, channel] - spread[row + 1, channel]
+                rise = max(rise, pair / 2 + _LINE_LENGTH_WEIGHT * recent[0, channel])
+            first, second, third = max(first, rise), max(second, min(first, rise)), max(third, min(second, rise))
+    if first == -math.inf:
+        return math.nan
+    # Half the leading channel and half the mean of the leading three: one channel alone has to rise further.
+    leading = (
+        (first + second + third) / 3 if third > -math.inf else (first + second) / 2 if second > -math.inf else first
+    )
+    return (first + leading) / 2

@@ -8,11 +8,13 @@ from ictus_models.recipe import AlarmSettings
 
 BLIND_S = 30.0
 """An alarm outlasts unjudged epochs for this long."""
-RELEASE_SHARE = 0.7
+RELEASE_SHARE = 0.9
 """An alarm ends once `p_ictal` has stayed below this share of the threshold."""
 
 _SUSTAINED_S = 3.0
-_SUSTAINED_WEIGHT = 0.8
+_SUSTAINED_POWER = 4
+_BACKGROUND_S = 60.0
+_UNMISTAKABLE = 0.95
 _ICTAL_FROM, _ICTAL_TO = 0.45, 0.75
 _FORGET_S = 4.0
 _FADE_S = 2.0
@@ -31,11 +33,15 @@ class Evidence:
     """Smooths a classifier's votes, and scores them for the alarm.
 
     What follows a seizure, and much muscle artefact, resembles a late seizure rather than an onset. So the score
-    counts late votes for less, unless they last: a seizure whose onset went unseen still raises the alarm.
+    counts late votes for less. It is also marked down while the last minute has scored high, as a waking state
+    that training never saw will. Neither applies to votes that stay nearly unanimous for several seconds, so a
+    seizure whose onset went unseen still raises the alarm.
     """
 
     def __init__(self, settings: AlarmSettings, *, hop_s: float) -> None:
         self._late_weight = settings.late_weight
+        self._background_weight = settings.background_weight
+        self._background = 0.0
         self._early_fades = settings.early_fades
         self._hop_s = hop_s
         self._gain = 1 - math.exp(-hop_s / settings.smoothing_s) if settings.smoothing_s else 1.0
@@ -43,7 +49,7 @@ class Evidence:
         self.reset()
 
     def reset(self) -> None:
-        """Forget the past."""
+        """Forget the last seconds. The slow background stays."""
         self._early = self._late = self._seen = self._sustained = self._ictal_s = 0.0
 
     def push(self, early: float, late: float) -> Verdict:
@@ -55,7 +61,10 @@ class Evidence:
         # Probabilities are averages of what was seen; the score has to build up from nothing.
         p_ictal = min((self._early + self._late) / self._seen, 1.0)
         p_early = min(self._early / self._seen, p_ictal)
-        score = max(self._early + self._late_weight * self._late, _SUSTAINED_WEIGHT * self._sustained)
+        onset = self._early + self._late_weight * self._late
+        score = max(onset * (1 - self._background_weight * self._background), self._sustained**_SUSTAINED_POWER)
+        if self._sustained < _UNMISTAKABLE:  # or one seizure would hide the next
+            self._background += self._hop_s / _BACKGROUND_S * (onset - self._background)
         if self._early_fades:
             ictal = min(max((p_ictal - _ICTAL_FROM) / (_ICTAL_TO - _ICTAL_FROM), 0.0), 1.0)
             kept = math.exp(-self._hop_s * (1 - ictal) / _FORGET_S)

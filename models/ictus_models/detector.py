@@ -4,7 +4,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from ictus_models.alarm import RELEASE_SHARE, AlarmRule, Verdict
+from ictus_models.alarm import AlarmRule, Verdict
 from ictus_models.changes import ChangeTracker
 from ictus_models.frontend import Frontend, Observation
 from ictus_models.results import EpochResult, Reason
@@ -68,7 +68,7 @@ class Detector:
             verdict = self._scorer.push(epoch)
             if not isinstance(verdict, str):
                 alarm = self._rule.push(end_s, verdict)
-                calm = not alarm and verdict.score < RELEASE_SHARE * self._rule.threshold
+                calm = not alarm and verdict.score < self._rule.threshold / 2
                 self._changes.push(self._frontend.quality, calm=calm)
                 changed = self._changes.most_changed() if alarm else ()
                 p_ictal, p_early, score = verdict

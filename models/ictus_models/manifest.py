@@ -85,6 +85,7 @@ class Manifest(Section):
     classes: tuple[Literal[0, 1, 2], ...]
     """The class of each column of the graph's `probabilities`."""
     threshold: float = Field(gt=0, le=1)
+    hold_s: float = Field(0.0, ge=0, le=60)
     validation: Validation
     notes: tuple[str, ...] = ()
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pydantic import BaseModel, Field
 
+from ictus_models.alarm import AlarmRule
 from ictus_models.detector import Detector
 from ictus_models.frontend import Source
 from ictus_models.manifest import RankedChannel, Validation
@@ -62,6 +63,10 @@ class Model(ABC):
     @abstractmethod
     def detector_for(self, source: Source) -> Detector:
         """`detector`, with the stream's description in one piece."""
+
+    @abstractmethod
+    def alarm_rule(self, threshold: float) -> AlarmRule:
+        """Return its alarm rule, at rest, for any threshold."""
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, so that no live epoch has to wait for that."""

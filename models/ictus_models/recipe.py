@@ -98,9 +98,12 @@ class AlarmSettings(Section):
     smoothing_s: float = Field(0.0, ge=0, le=60)
     late_weight: Share = 1.0
     """What a late-seizure vote is worth in the score, against an early one."""
+    background_weight: Share = 0.0
+    """How far the score is marked down for having been high over the last minute."""
     early_fades: bool = False
     """Whether `p_early` falls once the signal has looked ictal for 15 s."""
     hold_s: float = Field(0.0, ge=0, le=60)
+    """How long the score must stay at the threshold. Tuning by events may lengthen it for a model of few channels."""
     release_s: float = Field(10.0, ge=0, le=600)
 
 

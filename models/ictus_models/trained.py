@@ -25,9 +25,9 @@ def feature_engine(recipe: Recipe, wiring: Wiring) -> FeatureEngine:
     return FeatureEngine(recipe.features, EpochShape(wiring.rate_hz, n_samples, wiring.labels))
 
 
-def alarm_rule(recipe: Recipe, threshold: float) -> AlarmRule:
+def alarm_rule(recipe: Recipe, threshold: float, hold_s: float) -> AlarmRule:
     """Return a recipe's alarm rule, at rest."""
-    return AlarmRule(threshold, hold_s=recipe.alarm.hold_s, release_s=recipe.alarm.release_s, hop_s=recipe.epoch.hop_s)
+    return AlarmRule(threshold, hold_s=hold_s, release_s=recipe.alarm.release_s, hop_s=recipe.epoch.hop_s)
 
 
 class TrainedModel(Model):
@@ -73,7 +73,10 @@ class TrainedModel(Model):
         frontend = Frontend(source, wiring, recipe.epoch, recipe.preparation, who=f"model '{self.name}'")
         typical_uv = [channel.typical_uv for channel in wiring.channels]
         changes = ChangeTracker(frontend.labels, typical_uv, hop_s=recipe.epoch.hop_s)
-        return Detector(frontend, _Scorer(self), alarm_rule(recipe, self.manifest.threshold), changes)
+        return Detector(frontend, _Scorer(self), self.alarm_rule(self.manifest.threshold), changes)
+
+    def alarm_rule(self, threshold: float) -> AlarmRule:
+        return alarm_rule(self.manifest.recipe, threshold, self.manifest.hold_s)
 
     def _typical_uv(self) -> float:
         return median(channel.typical_uv or 30.0 for channel in self.manifest.wiring.channels)

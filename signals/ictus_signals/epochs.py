@@ -64,7 +64,7 @@ class Epocher:
         preparer: Preparer | None = None,
         n_prepared: int | None = None,
     ) -> None:
-        self.next_sample = 0
+        self.next_sample = self._next_end = 0
         self._started = False
         self._hop = hop_s * rate_hz
         self._picks = np.array(picks, np.intp)

@@ -60,7 +60,7 @@ def as_lanes(samples: Samples) -> Samples:
     return padded
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _Lanes(types.Type):
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 

@@ -41,7 +41,7 @@ class Limits(NamedTuple):
     low_uv: float = 0.3
     high_uv: float = 10_000.0
     """The range of the standard deviation over an epoch."""
-    step_uv: float = 150.0
+    step_uv: float = 200.0
     """Above this mean step from sample to sample, signal faster than 30 Hz is interference, not brain."""
     mains_uv: float = 200.0
     """Above this deviation, a channel that is mostly 50 or 60 Hz has lost contact."""

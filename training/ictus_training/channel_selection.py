@@ -35,10 +35,10 @@ _UNSEARCHED_CHANNELS = 10
 
 
 class Selection(NamedTuple):
-    """`ranked` has every sound channel, best first; a model reads the first `count`."""
+    """`ranked` has every sound channel, best first; a model reads the first `n_kept`."""
 
     ranked: Wiring
-    count: int
+    n_kept: int
     ranking: tuple[RankedChannel, ...] = ()
     search: tuple[SearchStep, ...] = ()
 

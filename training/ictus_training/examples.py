@@ -38,7 +38,7 @@ def classify(end_s: float, length_s: float, seizure: Seizure | None) -> int:
 def observe(
     patient: Patient, spans: Sequence[Span], wiring: Wiring, recipe: Recipe
 ) -> Iterator[tuple[int, float, Observation, Frontend]]:
-    """Yield the span's index, the end time and the observation of every whole epoch, with the front end that made it."""
+    """Yield the span's index, the end time and the observation of every whole epoch, and the front end behind it."""
     electrodes = wiring.electrodes
     for index, numbers in groupby(range(len(spans)), key=lambda number: spans[number].recording):
         rate_hz = patient.recordings[index].rate_hz

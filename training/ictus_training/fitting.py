@@ -34,12 +34,13 @@ def fit_spans(
     survey = survey_channels(patient, kept, without_overlap(recipe))
     progress("Checking channels", 1, 1)
     selection = select_channels(patient, kept, survey, recipe, progress)
-    wiring = best(selection.ranked, selection.count)
+    wiring = best(selection.ranked, selection.n_kept)
 
     examples = make_examples(patient, kept, wiring, recipe)
     require_both_classes(examples.classes, recipe.epoch.length_s)
     folds = inner_folds(examples, recipe.training.folds)
-    tuning = tune_threshold(examples, held_out_votes(examples, recipe, folds, progress), recipe, n_folds=len(folds))
+    votes = held_out_votes(examples, recipe, folds, progress)
+    tuning = tune_threshold(examples, votes, recipe, n_folds=len(folds), n_channels=len(wiring.channels))
 
     progress("Fitting and exporting", 0, 2)
     features = examples.features[examples.clear]
@@ -59,6 +60,7 @@ def fit_spans(
         search=selection.search,
         classes=tuple(estimator.classes_.tolist()),
         threshold=tuning.threshold,
+        hold_s=tuning.hold_s,
         validation=tuning.validation,
         notes=tuple(notes),
     )

@@ -56,6 +56,15 @@ def read_patient(paths: Iterable[Path | str], options: ReadOptions) -> list[Labe
     return [LabelledRecording(each, seizures or []) for each, seizures in zip(recordings, labels, strict=True)]
 
 
+def warnings_of(recordings: Sequence[LabelledRecording]) -> list[str]:
+    """Return the readers' warnings, each once, with the recordings that gave it."""
+    names: dict[str, list[str]] = {}
+    for each in recordings:
+        for warning in each.recording.warnings:
+            names.setdefault(warning, []).append(each.recording.path.name)
+    return [f"{format_labels(files, most=1)}: {warning}" for warning, files in names.items()]
+
+
 class Patient:
     """Recordings as a recipe sees them: renamed, without excluded channels, and at one rate."""
 

@@ -71,7 +71,7 @@ def _limits(typical_uv: float, highest_uv: float, highest_step_uv: float) -> Lim
     return Limits(
         low_uv=_round(typical_uv / 50),
         high_uv=_round(max(min(8 * highest_uv, 200 * typical_uv), 2 * highest_uv, 30 * typical_uv)),
-        step_uv=_round(max(2 * highest_step_uv, 100)),
+        step_uv=_round(max(1.5 * highest_step_uv, Limits().step_uv)),
         mains_uv=_round(4 * typical_uv),
     )
 

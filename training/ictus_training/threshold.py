@@ -17,27 +17,35 @@ from ictus_training.examples import Examples
 from ictus_training.folds import Floats, auc_pair
 
 # Minutes of background say little of a night's, so the data may move the threshold only within these bounds.
-_LOWEST, _UNTUNED, _HIGHEST = 0.62, 0.72, 0.8
+_LOWEST, _UNTUNED, _HIGHEST = 0.68, 0.72, 0.76
 _MARGIN = 0.02
 _SHIFTS = {"sensitive": -0.1, "balanced": 0.0, "quiet": 0.1}
 _TOLERATED_PER_HOUR = 0.5
 _LOWEST_ON_BUDGET = 0.4
 _ONSET_DOUBT_S = 5.0
 _PEAKS_APART_S = 30.0
+_FEW_CHANNELS = 4
+_CLEAR_GAP = 0.4
+_ONE_CHANNEL_HOLD_S = {"sensitive": 4.0, "balanced": 8.0, "quiet": 8.0}
 
 
 class Tuning(NamedTuple):
     """A threshold, how it did on the held-out folds, and what a user should know of that."""
 
     threshold: float
+    hold_s: float
     validation: Validation
     notes: list[str]
 
 
-def tune_threshold(examples: Examples, votes: Floats, recipe: Recipe, *, n_folds: int) -> Tuning:
+def tune_threshold(examples: Examples, votes: Floats, recipe: Recipe, *, n_folds: int, n_channels: int) -> Tuning:
     """`votes` are held-out class probabilities for the rows of `examples`, NaN where there are none."""
-    held_out = _HeldOut(examples, votes, recipe)
     settings = recipe.alarm
+    held_out = _HeldOut(examples, votes, recipe, settings.hold_s)
+    if settings.tuning == "events" and n_channels <= _FEW_CHANNELS and not held_out.clearly_parted():
+        # A blink or a twitch can fool one or two channels at once, so time has to make up for their number.
+        hold_s = _ONE_CHANNEL_HOLD_S[settings.operating_point] / n_channels
+        held_out = _HeldOut(examples, votes, recipe, max(settings.hold_s, hold_s))
     threshold = _part_events(held_out) if settings.tuning == "events" else _balance_epochs(held_out)
     threshold += _SHIFTS[settings.operating_point]
     notes = []
@@ -52,14 +60,15 @@ def tune_threshold(examples: Examples, votes: Floats, recipe: Recipe, *, n_folds
             )
     threshold = round(min(max(threshold, 0.02), 0.99), 3)
     validation = held_out.validate(threshold, n_folds)
-    return Tuning(threshold, validation, notes + _caveats(validation))
+    return Tuning(threshold, held_out.hold_s, validation, notes + _caveats(validation))
 
 
 class _HeldOut:
     """The held-out votes, smoothed and scored as a live detector would."""
 
-    def __init__(self, examples: Examples, votes: Floats, recipe: Recipe) -> None:
+    def __init__(self, examples: Examples, votes: Floats, recipe: Recipe, hold_s: float) -> None:
         self.examples = examples
+        self.hold_s = hold_s
         self._recipe = recipe
         hop_s = recipe.epoch.hop_s
         rows = np.flatnonzero(~np.isnan(votes[:, 0]))
@@ -69,7 +78,7 @@ class _HeldOut:
         self._held = np.zeros(len(votes))
         """The highest threshold at which each row would raise the alarm."""
         self._calm = np.zeros(len(votes), bool)
-        n_held = round(recipe.alarm.hold_s / hop_s)
+        n_held = round(hold_s / hop_s)
         for run in self._runs:
             evidence = Evidence(recipe.alarm, hop_s=hop_s)
             self.verdicts[run] = [evidence.push(*pair) for pair in votes[run][:, [EARLY, LATE]].tolist()]
@@ -97,6 +106,10 @@ class _HeldOut:
                 break
         return float(levels.max())
 
+    def clearly_parted(self) -> bool:
+        """Tell whether every held-out seizure stands far above all the background."""
+        return min(self.seizure_peaks(), default=_UNTUNED) - self.background_peak(0) >= _CLEAR_GAP
+
     def validate(self, threshold: float, n_folds: int) -> Validation:
         examples = self.examples
         scores = [self._score_span(number, threshold) for number in np.unique(examples.span[self._judged])]
@@ -114,7 +127,7 @@ class _HeldOut:
 
     def _score_span(self, number: int, threshold: float) -> DelayScore:
         rows = (self.examples.span == number) & self._judged
-        rule, tracker = alarm_rule(self._recipe, threshold), DelayTracker()
+        rule, tracker = alarm_rule(self._recipe, threshold, self.hold_s), DelayTracker()
         if seizure := self.examples.spans[number].seizure:
             tracker.mark(*seizure)
         for end_s, verdict in zip(self.examples.end_s[rows].tolist(), self.verdicts[rows].tolist(), strict=True):

@@ -35,7 +35,7 @@ def train(
 ) -> None:
     """Train a model on one patient's labelled recordings."""
     from ictus.progress_bars import progress_bars
-    from ictus_training.patient import read_patient
+    from ictus_training.patient import read_patient, warnings_of
 
     if out.is_dir() or (out.exists() and out.suffix != ".ictus"):
         raise typer.BadParameter(f"{out} exists and is not a model; name a file such as M.ictus", param_hint="--out")
@@ -43,9 +43,8 @@ def train(
         recipe
     )
     recordings = read_patient(data, read_options)
-    for each in recordings:
-        for warning in each.recording.warnings:
-            note(f"warning: {each.recording.path.name}: {warning}")
+    for warning in warnings_of(recordings):
+        note(f"warning: {warning}")
     out.parent.mkdir(parents=True, exist_ok=True)
 
     from ictus_training.fitting import train_model

@@ -1,0 +1,1 @@
+"""Cross-validation with whole seizures held out, its figures, and its report."""
