@@ -24,7 +24,7 @@ class EntropyOptions(FeatureOptions):
 
 
 class Entropy(ChannelwiseSet):
-    """Wavelet entropy is -Σ c² log2 c² over a db4 band's coefficients. Permutation entropy is of order 3, from 0 to 1."""
+    """Wavelet entropy is -Σ c² log2 c² over a db4 band. Permutation entropy is of order 3, and from 0 to 1."""
 
     Options = EntropyOptions
 

@@ -1,0 +1,134 @@
+"""Fitted steps as ONNX nodes.
+
+Everything but the trees computes in double precision, as scikit-learn does here: ONNX's ready-made classifiers
+are float32, which is too coarse for distances and for components of low variance.
+"""
+
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from onnx import NodeProto, TensorProto, helper, numpy_helper
+from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.neural_network import MLPClassifier
+from sklearn.preprocessing import FunctionTransformer
+
+from ictus_training.steps.base import Floats, Selector
+from ictus_training.steps.gaussian import GaussianClassifier
+from ictus_training.steps.projections import Compress, HighLowPCA, Standardize
+from ictus_training.steps.svm import LinearSVM
+
+
+class GraphBuilder:
+    """Collects nodes and constants. Values are known by name."""
+
+    def __init__(self) -> None:
+        self.nodes: list[NodeProto] = []
+        self.constants: list[TensorProto] = []
+
+    def __call__(self, operator: str, *inputs: str | ArrayLike, n_outputs: int = 1, **attributes: Any) -> str:
+        """Add a node, with a constant for each input that is not a name, and return the name of its last output."""
+        names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
+        outputs = [f"step_{len(self.nodes)}_{number}" for number in range(n_outputs)]
+        self.nodes.append(helper.make_node(operator, names, outputs, **attributes))
+        return outputs[-1]
+
+    def double(self, value: str | ArrayLike) -> str:
+        """Widen to float64."""
+        return self("Cast", value, to=TensorProto.DOUBLE)
+
+    def single(self, value: str) -> str:
+        """Round to float32."""
+        return self("Cast", value, to=TensorProto.FLOAT)
+
+    def affine(self, rows: str, matrix: str | ArrayLike, offsets: ArrayLike) -> str:
+        """Return `rows @ matrix + offsets`."""
+        return self("Add", self("MatMul", rows, matrix), offsets)
+
+    def _constant(self, value: ArrayLike) -> str:
+        self.constants.append(numpy_helper.from_array(np.asarray(value), f"constant_{len(self.constants)}"))
+        return self.constants[-1].name
+
+
+@singledispatch
+def add_step(step: object, graph: GraphBuilder, rows: str) -> str:
+    """Add a fitted step's nodes, and return the name of its output: rows again or, from a classifier, probabilities."""
+    raise TypeError(f"{type(step).__name__} has no ONNX form")
+
+
+@add_step.register(Selector)
+def _select(step: Selector, graph: GraphBuilder, rows: str) -> str:
+    return graph("Gather", rows, step.kept_.astype(np.int64), axis=1)
+
+
+@add_step.register(Standardize)
+def _standardize(step: Standardize, graph: GraphBuilder, rows: str) -> str:
+    return graph.single(graph("Div", graph("Sub", graph.double(rows), step.mean_), step.scale_))
+
+
+@add_step.register(Compress)
+def _compress(step: Compress, graph: GraphBuilder, rows: str) -> str:
+    rows = graph.double(rows)
+    size = graph("Log", graph("Add", graph("Div", graph("Abs", rows), step.scale_), 1.0))
+    return graph.single(graph("Mul", graph("Sign", rows), size))
+
+
+@add_step.register(HighLowPCA)
+def _project(step: HighLowPCA, graph: GraphBuilder, rows: str) -> str:
+    return graph.single(graph("MatMul", graph("Sub", graph.double(rows), step.mean_), step.components_.T))
+
+
+@add_step.register(FunctionTransformer)
+def _widen(step: FunctionTransformer, graph: GraphBuilder, rows: str) -> str:
+    return graph.double(rows)
+
+
+@add_step.register(LogisticRegression)
+def _logistic(step: LogisticRegression, graph: GraphBuilder, rows: str) -> str:
+    return _softmax_layer(graph, rows, step.coef_.T, step.intercept_)
+
+
+@add_step.register(MLPClassifier)
+def _network(step: MLPClassifier, graph: GraphBuilder, rows: str) -> str:
+    for matrix, offsets in zip(step.coefs_[:-1], step.intercepts_[:-1], strict=True):
+        rows = graph("Max", graph.affine(rows, matrix, offsets), 0.0)
+    return _softmax_layer(graph, rows, step.coefs_[-1], step.intercepts_[-1])
+
+
+@add_step.register(GaussianClassifier)
+def _gaussian(step: GaussianClassifier, graph: GraphBuilder, rows: str) -> str:
+    whitened = graph("MatMul", graph("Sub", rows, step.means_[:, None]), step.whiteners_)
+    distances = graph("Transpose", graph("ReduceSumSquare", whitened, np.array([2], np.int64), keepdims=0))
+    return graph("Softmax", graph("Sub", step.offsets_, graph("Div", distances, 2.0)))
+
+
+@add_step.register(LinearSVM)
+def _machine(step: LinearSVM, graph: GraphBuilder, rows: str) -> str:
+    if step.kernel == "rbf":
+        rows = graph("Exp", graph("Mul", _squared_distances(graph, rows, step.machine_.support_vectors_), -step.gamma_))
+    return add_step(step.calibration_, graph, graph.affine(rows, step.weights_, step.machine_.intercept_))
+
+
+@add_step.register(KNeighborsClassifier)
+def _neighbours(step: KNeighborsClassifier, graph: GraphBuilder, rows: str) -> str:
+    distances = _squared_distances(graph, rows, step._fit_X)  # scikit-learn has no public name for the stored rows
+    nearest = graph("TopK", distances, np.array([step.n_neighbors], np.int64), n_outputs=2, largest=0)
+    votes = graph("Gather", np.eye(len(step.classes_))[step._y], nearest)
+    return graph("ReduceMean", votes, np.array([1], np.int64), keepdims=0)
+
+
+def _softmax_layer(graph: GraphBuilder, rows: str, matrix: Floats, offsets: Floats) -> str:
+    if len(offsets) == 1:  # for two classes, scikit-learn keeps only the second one's log odds
+        matrix, offsets = np.hstack([0 * matrix, matrix]), np.hstack([0, offsets])
+    return graph("Softmax", graph.affine(rows, matrix, offsets))
+
+
+def _squared_distances(graph: GraphBuilder, rows: str, points: Floats) -> str:
+    """The points were float32 features, so they are stored as such. Centring them keeps the sum from cancelling."""
+    centre = points.mean(axis=0)
+    rows = graph("Sub", rows, centre)
+    columns = graph("Sub", graph.double(points.T.astype(np.float32)), centre[:, None])
+    crossed = graph.affine(graph("Mul", rows, -2.0), columns, ((points - centre) ** 2).sum(axis=1))
+    return graph("Max", graph("Add", crossed, graph("ReduceSumSquare", rows, np.array([1], np.int64))), 0.0)
