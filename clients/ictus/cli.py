@@ -1,12 +1,19 @@
 """The `ictus` command."""
 
 import importlib
-import importlib.util
 import sys
+from typing import Annotated
 
 import typer
 
+import ictus
+from ictus.terminal import printable
 from ictus_signals.errors import IctusError
+
+_COMMANDS = (
+    *("demo", "simulate", "inspect", "train", "detect", "evaluate", "recipes", "study"),
+    *("serve", "token", "replay", "watch", "bridge", "export"),
+)
 
 app = typer.Typer(
     help="Real-time seizure detection for multichannel EEG. Research software, not a medical device.",
@@ -17,18 +24,25 @@ app = typer.Typer(
 )
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"ictus {ictus.__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def _options() -> None:
-    pass
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Typer needs a callback to hang an option on the command as a whole."""
 
 
-for _name in "demo inspect simulate train detect evaluate study recipes serve token replay watch bridge export".split():  # noqa: SIM905
-    if importlib.util.find_spec(f"ictus.commands.{_name}"):
-        _command = getattr(importlib.import_module(f"ictus.commands.{_name}"), _name)
-        if isinstance(_command, typer.Typer):
-            app.add_typer(_command, name=_name)
-        else:
-            app.command(_name)(_command)
+for _name in _COMMANDS:
+    _command = getattr(importlib.import_module(f"ictus.commands.{_name}"), _name)
+    if isinstance(_command, typer.Typer):
+        app.add_typer(_command, name=_name)
+    else:
+        app.command(_name)(_command)
 
 
 def main() -> None:
@@ -36,6 +50,10 @@ def main() -> None:
     try:
         app()
     except IctusError as error:
-        sys.exit(f"error: {error}")
+        _fail(str(error))
     except OSError as error:
-        sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(message: str) -> None:
+    sys.exit("error: " + "\n".join(map(printable, message.split("\n"))))

@@ -122,7 +122,7 @@ class _Scorer:
 def _rise(
     features: Samples, codes: NDArray[np.uint8], state: NDArray[np.float64], n_seen: NDArray[np.float64]
 ) -> float:
-    """Return the rise in decades, or NaN while no usable channel has a background. Row 0 of `features` is line length."""
+    """Return the rise in decades, or NaN while no usable channel has a background. Feature row 0 is line length."""
     mean, spread, recent = state[_MEAN], state[_SPREAD], state[_RECENT]
     first = second = third = -math.inf
     for channel in range(len(codes)):

@@ -68,7 +68,7 @@ class Detector:
             verdict = self._scorer.push(epoch)
             if not isinstance(verdict, str):
                 alarm = self._rule.push(end_s, verdict)
-                calm = not alarm and verdict.score < self._rule.threshold / 2
+                calm = not alarm and verdict.p_ictal < self._rule.threshold / 2
                 self._changes.push(self._frontend.quality, calm=calm)
                 changed = self._changes.most_changed() if alarm else ()
                 p_ictal, p_early, score = verdict

@@ -35,7 +35,7 @@ def _column(result: Figures) -> dict[str, str]:
         "Delay, median / mean (s)": _numbers(2, result["median_delay_s"], result["mean_delay_s"]),
         "False alarms": f"{result['false_alarms']} in {_duration(result['seizure_free_hours'])}",
         "Not judged": f"{_duration(result['unjudged_hours'])} of {_duration(result['hours'])}",
-        "AUC (seizure / early)": f"{_numbers(3, epochs['auc'])} ({_numbers(3, epochs['auc_seizure'], epochs['auc_early'])})",
+        "AUC, mean / seizure / early": _numbers(3, epochs["auc"], epochs["auc_seizure"], epochs["auc_early"]),
         "Epoch sensitivity / specificity / F1": _numbers(3, epochs["sensitivity"], epochs["specificity"], epochs["f1"]),
         "SzCORE sensitivity / precision / F1": _numbers(3, szcore["sensitivity"], szcore["precision"], szcore["f1"]),
     }

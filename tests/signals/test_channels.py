@@ -1,0 +1,97 @@
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ictus_signals.channels import format_labels, looks_like_eeg, match_channels, renamed
+from ictus_signals.errors import ChannelError, UnitError
+from ictus_signals.units import microvolts_per
+
+
+@pytest.mark.parametrize(
+    ("wanted", "found"),
+    [
+        ("Fp1", "EEG Fp1-Ref"),
+        ("Fp1", "FP1"),
+        ("Fp1", "EEG FP1-LE"),
+        ("P7", "T5"),
+        ("T3-T5", "EEG T7-P7"),
+        ("LA1", "LA01"),
+        ("LA1", "POL LA 1"),
+        ("LA10", "la010"),
+        ("C3", "C3.."),
+        ("A'1", "A'01"),
+    ],
+)
+def test_a_respelled_label_is_found(wanted, found):
+    assert match_channels([wanted], ["Cz", found, "O2"]) == [1]
+
+
+@pytest.mark.parametrize(("wanted", "found"), [("LA1", "LA10"), ("LA100", "LA10"), ("A1", "A'1"), ("T7-P7", "P7-T7")])
+def test_a_different_electrode_is_not_taken(wanted, found):
+    with pytest.raises(ChannelError, match="--rename"):
+        match_channels([wanted], [found])
+
+
+@given(st.permutations(["T5", "P7", "LA1", "LA01", "Fp1", "T3"]))
+def test_an_exact_spelling_wins_in_any_order(found):
+    wanted = ["P7", "LA01", "T5", "LA1"]
+    assert [found[index] for index in match_channels(wanted, found)] == wanted
+
+
+def test_every_missing_channel_is_named():
+    with pytest.raises(ChannelError, match="model 'p07' needs LA3 and LA4, but the signal has LA1 and LA2"):
+        match_channels(["LA1", "LA3", "LA4"], ["LA1", "LA2"], who="model 'p07'")
+
+
+@pytest.mark.parametrize("found", [["C3", "C3"], ["EEG C3-Ref", "C03"]])
+def test_it_never_guesses_between_two_and_its_advice_works(found):
+    with pytest.raises(ChannelError, match="could be") as caught:
+        match_channels(["C3"], found)
+    old, new = str(caught.value).split("'")[-2].split("=")
+    assert match_channels(["C3"], renamed(found, {old: new})) == [0]
+
+
+def test_one_channel_does_not_serve_as_two():
+    with pytest.raises(ChannelError, match="both T5 and P7"):
+        match_channels(["T5", "P7"], ["P7"])
+
+
+def test_a_label_known_to_repeat_one_signal_may_stand_twice():
+    assert match_channels(["T8-P8"], ["F8-T8", "T8-P8", "T8-P8"], twins={"T8-P8"}) == [1]
+
+
+def test_renaming_can_swap_and_ignores_spelling():
+    assert renamed(["A1", "A2", "EEG ch03"], {"A1": "A2", "A2": "A1", "CH3": "A3"}) == ["A2", "A1", "A3"]
+
+
+@pytest.mark.parametrize("label", ["ECG", "EKG1", "EEG EKG-Ref", "Counter", "Status", "SpO2", "DC01", "-", "EOG left"])
+def test_other_signals_are_not_eeg(label):
+    assert not looks_like_eeg(label)
+
+
+@pytest.mark.parametrize("label", ["E1", "Fp1", "LA1", "ECoG 12", "ch1", "7", "ACC1", "ROC3", "LOC2", "TEMP4", "HR2"])
+def test_electrodes_are_eeg_whatever_their_shaft_is_called(label):
+    assert looks_like_eeg(label)
+
+
+def test_a_long_list_of_labels_is_cut_short():
+    assert format_labels([f"E{n}" for n in range(100)], most=2) == "E0, E1 and 98 more"
+
+
+@pytest.mark.parametrize(
+    ("unit", "microvolts"),
+    [
+        *[(unit, 1) for unit in ("uV", "µV", "μV", "UV", "microvolts", "Microvolt", " uv ", "-6", "ÂµV")],
+        *[(unit, 1e3) for unit in ("mV", "millivolts", "-3")],
+        *[(unit, 1e6) for unit in ("V", "volts", "0")],
+        ("nV", 1e-3),
+    ],
+)
+def test_units_convert_to_microvolts(unit, microvolts):
+    assert microvolts_per(unit) == pytest.approx(microvolts)
+
+
+@pytest.mark.parametrize("unit", ["", " ", "bpm", "kV", "7", "uV/Hz"])
+def test_an_unknown_unit_is_refused(unit):
+    with pytest.raises(UnitError, match="V, mV, uV or nV"):
+        microvolts_per(unit)

@@ -1,0 +1,153 @@
+import numpy as np
+import pytest
+
+import ictus
+from ictus_models.manifest import INTERICTAL
+from ictus_signals.errors import ChannelError, LabelError, UnitError
+from ictus_signals.readers import ReadOptions
+from ictus_signals.simulated_files import write_recording
+from ictus_signals.simulator import SimulatedPatient
+from ictus_signals.stream import Seizure, StreamInfo
+from ictus_training.errors import TrainingError
+from ictus_training.examples import make_examples
+from ictus_training.offline import detect_in
+from ictus_training.patient import Patient, read_patient
+from ictus_training.spans import split_by_seizure
+
+QUICK = ictus.load_recipe("default").changed(classifier={"n_estimators": 20})
+SEIZURE = Seizure(20, 20)
+
+
+@pytest.fixture
+def write(patient, tmp_path):
+    """Write 45 s of the patient, after `change(samples)`, under other labels if need be."""
+
+    def run(name, change=lambda samples: samples, *, labels=None, seizures=(SEIZURE,), source=patient):
+        samples = change(source.record(45, seizures, take=len(list(tmp_path.iterdir()))))
+        info = StreamInfo(source.info.rate_hz, tuple(labels or source.info.channels))
+        return write_recording(tmp_path / f"{name}.edf", info, samples, seizures)
+
+    return run
+
+
+def first_alarm_s(model, path):
+    return next(each.end_s for each in detect_in(model, ictus.open_recording(path)) if each.alarm)
+
+
+def test_the_same_input_gives_the_same_file_and_another_seed_does_not(write, tmp_path):
+    data = [write("a"), write("b")]
+    for name, seed in (("x", 0), ("y", 0), ("z", 1)):
+        ictus.train(data, out=tmp_path / f"{name}.ictus", recipe=QUICK.changed(training={"seed": seed}))
+    x, y, z = ((tmp_path / f"{name}.ictus").read_bytes() for name in "xyz")
+    assert x == y != z
+
+
+@pytest.mark.parametrize(
+    "channels",
+    [
+        {"method": "acs", "rank_by": "spectrum", "ensembles": ["forest", "adaboost", "gradient_boosting"], "least": 1},
+        {"method": "variance", "most": 3},
+    ],
+)
+def test_selection_finds_the_seizures_neighbourhood(write, channels):
+    wide = SimulatedPatient(5, 24)
+    model = ictus.train([write("a", source=wide), write("b", source=wide)], recipe=QUICK.changed(channels=channels))
+    card, labels = model.card(), wide.info.channels
+    assert len(card.ranking) == 24
+    assert card.channels == [each.label for each in card.ranking[: len(card.channels)]]
+    assert len(card.channels) <= 16
+    assert abs(labels.index(card.channels[0]) - labels.index(wide.focus)) <= 2
+
+
+def test_a_loud_channel_without_the_seizure_fools_variance_but_not_acs(write):
+    def add_noise(samples):
+        return samples + np.outer(900 * np.sin(np.arange(len(samples)) / 40), np.arange(8) == 0)
+
+    data = [write("a", add_noise), write("b", add_noise)]
+    firsts = [
+        ictus.train(data, recipe=QUICK.changed(channels={"method": method, "most": 1})).card().channels
+        for method in ("variance", "acs")
+    ]
+    assert firsts[0] == ["LA1"] != firsts[1]
+
+
+def test_one_seizure_trains_and_says_how_little_was_validated(write, held_out):
+    model = ictus.train(write("a"), recipe=QUICK)
+    assert model.card().validation.detected is None
+    assert "No seizure could be held out" in " ".join(model.card().notes)
+    assert 25 < first_alarm_s(model, held_out) < 29
+
+
+def test_operating_points_and_budgets_move_the_threshold(write):
+    data = [write("a"), write("b")]
+    cards = [
+        ictus.train(data, recipe=QUICK.changed(alarm=alarm)).card()
+        for alarm in ({"operating_point": "sensitive"}, {}, {"operating_point": "quiet"})
+    ]
+    assert cards[0].threshold < cards[1].threshold < cards[2].threshold
+    generous, strict = (ictus.train(data, recipe=QUICK.changed(alarm={"false_alarms_per_hour": n})) for n in (600, 0.1))
+    assert generous.card().threshold < strict.card().threshold
+    assert "cannot confirm a budget of 0.1" in " ".join(strict.card().notes)
+
+
+def test_recordings_may_differ_in_order_spelling_and_rate(write, patient, held_out):
+    labels = [f"EEG {label}-Ref" for label in reversed(patient.info.channels)]
+    data = [write("a"), write("b", lambda samples: samples[:, ::-1], labels=labels, source=SimulatedPatient(0, 8, 256))]
+    model = ictus.train(data, recipe=QUICK)
+    assert (model.card().rate_hz, model.card().validation.detected) == (256, 2)
+    assert 25 < first_alarm_s(model, held_out) < 28
+
+
+def test_flat_excluded_repeated_and_non_eeg_channels_stay_out(write):
+    def spoil(samples):
+        samples[:-1, 0] = 0
+        samples[:, 5] = samples[:, 4]
+        return samples
+
+    labels = ["LA1", "ECG", "X1", "X1", "LH1", "LH1", "LH3", "LH4"]
+    model = ictus.train(write("a", spoil, labels=labels), recipe=QUICK.changed(preparation={"exclude": ["lh4"]}))
+    assert sorted(model.card().channels) == ["LH1", "LH3"]
+    assert "Left out X1" in model.card().notes[0]
+    assert "Left out LA1 (flat)" in model.card().notes[1]
+    assert sorted(model.detector(rate_hz=400, channels=labels).picks) == [4, 6]
+
+
+@pytest.mark.parametrize("montage", ["average", "bipolar"])
+def test_preparation_is_stored_and_live_detection_sees_what_training_saw(write, patient, tmp_path, montage):
+    labels = ["wrong", *patient.info.channels[1:]]
+    preparation = {"montage": montage, "highpass_hz": 1, "notch_hz": 50, "rename": {"wrong": "LA1"}}
+    recipe = QUICK.changed(preparation=preparation, alarm={"smoothing_s": 0})
+    path = write("a", labels=labels)
+    ictus.train(path, out=tmp_path / "m.ictus", recipe=recipe)
+    model = ictus.load_model(tmp_path / "m.ictus")
+    recordings = read_patient([path], ReadOptions())
+    examples = make_examples(Patient(recordings, recipe), split_by_seizure(recordings), model.manifest.wiring, recipe)
+    trained = 1 - model.classifier.predict(examples.features)[:, INTERICTAL]
+    samples = np.concatenate([chunk.samples for chunk in recordings[0].recording.chunks(range(8))])
+    clean = [each.p_ictal for each in model.detector(rate_hz=400, channels=labels).push(samples)]
+    np.testing.assert_allclose(clean, trained, atol=1e-5)
+    common = 3000 * np.sin(np.arange(len(samples)) / 20)[:, None]
+    noisy = [each.p_ictal for each in model.detector(rate_hz=400, channels=labels).push(samples + common)]
+    np.testing.assert_allclose(noisy, clean, atol=0.06)
+
+
+def test_data_that_cannot_give_a_model_is_refused_with_the_cause(write):
+    with pytest.raises(TrainingError, match="mark no seizure"):
+        ictus.train(write("calm", seizures=[]))
+    with pytest.raises(TrainingError, match="no usable seizure-free signal"):
+        ictus.train(write("all", seizures=[Seizure(0, 45)]))
+    with pytest.raises(TrainingError, match="sub-1 and sub-2"):
+        ictus.train([write("sub-1_eeg"), write("sub-2_eeg")])
+    with pytest.raises(UnitError, match="--unit"):
+        ictus.train(write("large", lambda samples: samples * 1000))
+    with pytest.raises(ChannelError, match="--channels needs Cz"):
+        ictus.train(write("named"), channels=["LA1", "Cz"])
+
+
+def test_a_recording_without_labels_is_never_taken_as_seizure_free(write):
+    data = [write("a"), write("b", seizures=[])]
+    data[1].with_name("b_events.tsv").unlink()
+    with pytest.raises(LabelError, match=r"b\.edf.*--assume-seizure-free"):
+        ictus.train(data, recipe=QUICK)
+    model = ictus.train(data, recipe=QUICK, read_options=ReadOptions(assume_seizure_free=True))
+    assert model.card().validation.background_s > 60
