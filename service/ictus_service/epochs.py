@@ -44,13 +44,13 @@ class EpochHub:
     def __init__(self) -> None:
         self.dropped = 0
         self.relay: Callable[[str, str], None] | None = None
-        """Takes the stream and the text of every epoch judged here, while another node wants them."""
+        """Takes the stream and the text of every epoch judged here, for the other nodes of a cluster."""
         self._mailboxes: dict[str | None, list[Mailbox]] = {}
 
     @property
-    def wanted(self) -> list[str | None]:
-        """The streams that have subscribers here; None stands for all."""
-        return list(self._mailboxes)
+    def has_subscribers(self) -> bool:
+        """Tell whether anybody here wants epochs."""
+        return bool(self._mailboxes)
 
     def subscribe(self, mailbox: Mailbox, streams: Collection[str]) -> None:
         """Fill a mailbox with the epochs of some streams, or of all if none is named."""

@@ -54,6 +54,10 @@ class FullError(RefusalError):
     status = 429
 
 
+class TakenError(ConflictError):
+    """Another client or node is receiving a stream, for now."""
+
+
 class UnavailableError(RefusalError):
     """The disk, the broker or another node is not answering."""
 

@@ -42,9 +42,10 @@ def run(
 
         async def serve() -> None:
             service = Service(settings, state, keyring, registry)
+            url = _url(settings, listener)
+            server = _Server(_configure(service), lambda: (on_ready or _print_url)(url), stop)
             async with service.running():
-                url = _url(settings, listener)
-                await _Server(_configure(service), lambda: (on_ready or _print_url)(url), stop).serve([listener])
+                await server.serve([listener])
             _log.info("stopped")
 
         with asyncio.Runner(loop_factory=_loop_factory()) as runner:

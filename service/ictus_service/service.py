@@ -19,7 +19,7 @@ from ictus_service.archive.clips import ClipStore
 from ictus_service.cluster import Cluster
 from ictus_service.database import DISK_ERRORS, Database
 from ictus_service.epochs import EpochHub
-from ictus_service.errors import SettingsError
+from ictus_service.errors import SettingsError, TakenError
 from ictus_service.metrics import Metrics
 from ictus_service.registry import Registry
 from ictus_service.schemas.common import Health
@@ -53,7 +53,7 @@ class Service:
         self.registry = registry
         self.version = version("ictus")
         self.subscribers = 0
-        self.cluster = _cluster(settings)
+        self.started = False
         self.alert_database = Database(state.alerts, durable=True)
         self.trend_database = Database(state.trends, durable=False)
         self.log = AlertLog(self.alert_database, state.last_seq, node=state.node)
@@ -64,6 +64,7 @@ class Service:
         self.keeper = Keeper(self.alert_database, self.trend_database, self._disk_fault)
         self.metrics = Metrics(self)
         context = Context(settings, self.log, self.hub, self.clips, self.metrics.latency.observe)
+        self.cluster = _cluster(self)
         self.ward = Ward(context, registry, self.keeper, self.cluster)
         self.webhooks: Webhooks | None = None
         self.routes: ASGIApp | None = None
@@ -82,7 +83,7 @@ class Service:
             records = await self._open_state()
             for stop in (self.cluster.stop, self.ward.stop, self._tasks.stop):
                 stack.push_async_callback(stop)
-            await self.cluster.start(self)
+            await self.cluster.start()
             await self._start_webhooks(stack)
             for found in records:
                 await self.ward.bring_back(found)
@@ -91,7 +92,11 @@ class Service:
             self._tasks.repeat(self._every_second, every_s=1.0)
             self._tasks.repeat(self._check_files, every_s=1.0)
             self._tasks.repeat(self._prune, every_s=60.0)
-            yield
+            self.started = True
+            try:
+                yield
+            finally:
+                self.started = False
 
     def health(self) -> Health:
         """Say what is wrong with this node, if anything."""
@@ -133,8 +138,9 @@ class Service:
             running = self.ward.streams.get(stream_id)
             attached = running is not None and running.feed is not None and running.record.given == attachment
             if not attached and self.cluster.owner(stream_id) is None:
-                stream = await self.ward.attach(stream_id, attachment, wait=True)
-                stream.record.given, stream.changed = attachment, True
+                with contextlib.suppress(TakenError):  # another node was quicker
+                    stream = await self.ward.attach(stream_id, attachment, wait=True)
+                    stream.record.given, stream.changed = attachment, True
 
     def _watch(self) -> None:
         now = time.monotonic()
@@ -180,5 +186,9 @@ class Service:
         self.faults.report("storage", f"Disk fault: {reason}. Alerts and clips may not be stored")
 
 
-def _cluster(settings: Settings) -> Cluster:
-    return Cluster()
+def _cluster(service: Service) -> Cluster:
+    if not service.settings.nats:
+        return Cluster()
+    from ictus_service.cluster.jetstream import JetStreamCluster
+
+    return JetStreamCluster(service)

@@ -106,6 +106,8 @@ class Settings(BaseSettings):
     def _check(self) -> Self:
         if self.tls_key and not self.tls_cert:
             raise ValueError("a TLS key needs its certificate; give --tls-cert too")
+        if not all(re.fullmatch(r"((nats|tls)://)?[^/\s]+/?", url.get_secret_value()) for url in self.nats):
+            raise ValueError("a NATS URL looks like nats://HOST:4222, or tls://USER:PASSWORD@HOST:4222")
         for target in self.webhooks:
             self.signing_key(target)
         return self

@@ -19,11 +19,14 @@ class Change(BaseModel):
     alert: Alert
     fields: list[str]
 
-    def applied_to(self, current: Alert | None) -> Alert:
-        """Return the alert with this change, keeping what others have changed meanwhile."""
+    def applied_to(self, current: Alert | None, *, again: bool = False) -> Alert:
+        """Return the alert with this change, keeping what others have changed meanwhile.
+
+        A change that is told `again` only lends its name: what it set may have been changed since.
+        """
         if current is None:
             return self.alert
-        values = {name: getattr(self.alert, name) for name in self.fields}
+        values = {name: getattr(self.alert, name) for name in (["state", "changed_at"] if again else self.fields)}
         if "escalations" in values:
             values["escalations"] = list(dict.fromkeys([*current.escalations, *self.alert.escalations]))
         return current.model_copy(update=values)
@@ -60,9 +63,9 @@ def closed(alert: Alert, outcome: Literal["ended", "interrupted"], *, message: s
     return _change(alert, outcome, values)
 
 
-def resumed(alert: Alert, *, message: str, run: str) -> Change:
+def resumed(alert: Alert) -> Change:
     """Take up an interrupted seizure again."""
-    values = {"active": True, "outcome": None, "ended_at": None, "end_s": None, "message": message, "run": run}
+    values = {"active": True, "outcome": None, "ended_at": None, "end_s": None, "message": "Seizure goes on"}
     return _change(alert, "resumed", values)
 
 

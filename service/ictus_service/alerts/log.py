@@ -124,7 +124,7 @@ class AlertLog:
         self._numbered = max(self._numbered + 1, seq or 0)
         _remember(self._applied, change.id, (self._numbered, shared), _REMEMBERED_CHANGES)
         # A repeat changes nothing; it is there for subscribers who come from a node that did not announce the first.
-        alert = change.applied_to(self.latest(change.alert.id)) if earlier is None else change.alert
+        alert = change.applied_to(self.latest(change.alert.id), again=earlier is not None)
         alert = alert.model_copy(update={"seq": self._numbered, "stored": True})
         if earlier is None:
             self._cache(alert)

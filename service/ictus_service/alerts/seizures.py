@@ -36,7 +36,7 @@ class SeizureRule:
         if not result.alarm or result.score is None or (self._just_lost(result) and result.score < threshold):
             return False
         if self.alert is not None and self._just_lost(result):
-            change = changes.resumed(self._current(self.alert), message="Seizure goes on", run=self._run)
+            change = changes.resumed(self._current(self.alert))
         else:
             change = changes.raised(
                 kind="seizure",

@@ -38,6 +38,8 @@ class Webhooks:
         self.cursors: dict[str, int] = {}
         """By a digest of the target's URL, which may hold a secret."""
         self.counts: Counter[str] = Counter()
+        self.delivered = asyncio.Event()
+        """Set whenever a target has taken an event, and at the start."""
         self._settings = settings
         self._log = log
         self._database = database
@@ -51,6 +53,7 @@ class Webhooks:
         await self._database.define(_SCHEMA)
         for key in self._targets:
             self.cursors[key] = max(await self._database.run(_cursor, key, self._log.seq), ahead.get(key, 0))
+            self.delivered.set()
             self._tasks.start(self._follow(key))
 
     async def stop(self) -> None:
@@ -94,6 +97,7 @@ class Webhooks:
             if event.author == author and event.repeats is None:
                 await self._deliver(self._targets[key], event)
                 cursors[key] = event.seq
+                self.delivered.set()
                 if author == self._log.node and not self._log.failing:
                     with contextlib.suppress(*DISK_ERRORS):
                         await asyncio.wait_for(self._database.run(_advance, key, event.seq), 1.0)

@@ -1,6 +1,5 @@
 """The application: routes, the guard in front of them, and how faults become responses."""
 
-import importlib.util
 import sqlite3
 
 from fastapi import FastAPI, Request, Response
@@ -9,6 +8,7 @@ from fastapi.responses import HTMLResponse
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
+from ictus_service import dashboard
 from ictus_service.api import alerts, models, operations, reference, streams
 from ictus_service.api.events import events
 from ictus_service.api.forwarding import AnsweredElsewhere
@@ -52,8 +52,7 @@ def create_app(service: Service) -> ASGIApp:
 
     for kind in (IctusError, RequestValidationError, sqlite3.Error, OSError, AnsweredElsewhere):
         app.add_exception_handler(kind, _answer)
-    if importlib.util.find_spec("ictus_service.dashboard"):
-        importlib.import_module("ictus_service.dashboard").mount(app)
+    dashboard.mount(app)
     service.routes = app
     guarded = Guard(app, settings=service.settings, keyring=service.keyring)
     if origins := [origin.lower().rstrip("/") for origin in service.settings.allowed_origins]:

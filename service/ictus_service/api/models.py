@@ -38,9 +38,9 @@ async def get_model(service: Node, name: PathName) -> ModelCard:
 @router.put("/v1/models/{name}", **_UPLOAD)
 async def upload_model(service: Node, request: Request, name: PathName) -> ModelCard:
     """Upload a model file. Running streams keep the model that they have, even one of the same name."""
-    name, data = name.removesuffix(".ictus"), await request.body()
-    model = await service.registry.add(name, data)
-    await service.cluster.share_model(name, data)
+    name = name.removesuffix(".ictus")
+    model = await service.registry.add(name, await request.body())
+    await service.cluster.share_model(name)
     return model.card()
 
 
@@ -52,7 +52,7 @@ async def delete_model(service: Node, name: PathName) -> None:
     if users:
         raise ConflictError(f"the model {name!r} is in use by {format_labels(users)}; change or delete those first")
     await service.registry.remove(name)
-    await service.cluster.share_model(name, None)
+    await service.cluster.share_model(name)
 
 
 @router.post("/v1/predict", **needs("view", "ingest"))

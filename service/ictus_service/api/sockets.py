@@ -9,7 +9,7 @@ from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from ictus_service.api.access import check_role
 from ictus_service.api.guard import refusal, token_of
-from ictus_service.errors import ForbiddenError, FullError, UnavailableError
+from ictus_service.errors import ForbiddenError, FullError, TakenError, UnavailableError
 from ictus_service.schemas.common import Role
 from ictus_service.tokens import Keyring
 
@@ -58,4 +58,6 @@ async def close_with(socket: WebSocket, error: Exception | str, *, code: int | N
     with contextlib.suppress(*GONE):
         async with asyncio.timeout(2.0):
             await send_error(socket, error, fatal=True)
-            await socket.close(code or (BUSY if isinstance(error, FullError | UnavailableError) else REFUSED))
+            await socket.close(
+                code or (BUSY if isinstance(error, FullError | TakenError | UnavailableError) else REFUSED)
+            )

@@ -12,6 +12,7 @@ from ictus_service.api.access import Node, PathName, needs
 from ictus_service.api.forwarding import defer_to
 from ictus_service.archive import trends
 from ictus_service.database import DISK_ERRORS
+from ictus_service.errors import UnavailableError
 from ictus_service.logs import fields
 from ictus_service.schemas.common import Items, Name, Seconds
 from ictus_service.schemas.streams import Attachment, Delays, LslSource, Mark, ModelChoice, Stream, Traces, Trend
@@ -55,9 +56,15 @@ async def list_streams(service: Node) -> Response:
 
 
 @router.get("/v1/streams/{id}", **needs("view"))
-async def get_stream(service: Node, stream: Own) -> Stream:
+async def get_stream(service: Node, request: Request, id: PathName) -> Stream:
     """Get one stream."""
-    return status_of(stream, node=service.state.node)
+    try:
+        await defer_to(service.cluster.owner(id), request, service)
+    except UnavailableError:
+        if last_heard := [stream for stream in service.cluster.streams() if stream.id == id]:
+            return last_heard[0]
+        raise
+    return status_of(service.ward.get(id), node=service.state.node)
 
 
 @router.delete("/v1/streams/{id}", status_code=204, **needs("admin"))

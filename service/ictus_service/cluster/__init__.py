@@ -1,12 +1,9 @@
 """The other nodes. A single process has none, and uses `Cluster` as it is; `jetstream` fills it in."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ictus_service.schemas.streams import Stream
 from ictus_service.streams.record import StreamRecord
-
-if TYPE_CHECKING:
-    from ictus_service.service import Service
 
 
 class Reply(NamedTuple):
@@ -20,7 +17,7 @@ class Reply(NamedTuple):
 class Cluster:
     """All that the rest of the service knows of a cluster."""
 
-    async def start(self, service: "Service") -> None:
+    async def start(self) -> None:
         """Join. From here on alerts, stream states and epochs are shared without further calls."""
 
     async def stop(self) -> None:
@@ -29,7 +26,7 @@ class Cluster:
     async def claim(self, stream_id: str, *, run: str | None = None, wait: bool = True) -> StreamRecord | None:
         """Become a stream's owner, and return its record if another node had it last.
 
-        Raises `FullError` if a living node is receiving it, unless that is the same `run`.
+        Raises `TakenError` if a living node is receiving it, unless that is the same `run`.
         """
         return None
 
@@ -40,8 +37,8 @@ class Cluster:
         """Return the streams of the other nodes."""
         return []
 
-    async def share_model(self, name: str, data: bytes | None) -> None:
-        """Give the other nodes a model file, or with None have them delete it."""
+    async def share_model(self, name: str) -> None:
+        """Tell the other nodes that a model was uploaded or deleted here."""
 
     async def fetch_model(self, name: str) -> None:
         """Get a model that another node was given a moment ago, if there is one."""

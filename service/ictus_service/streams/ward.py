@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 from ictus_service.alerts.store import AlertFilter
 from ictus_service.cluster import Cluster
 from ictus_service.database import DISK_ERRORS
-from ictus_service.errors import ConflictError, FullError, NotFoundError
+from ictus_service.errors import ConflictError, FullError, NotFoundError, TakenError
 from ictus_service.logs import fields
 from ictus_service.registry import Registry
 from ictus_service.schemas.alerts import Alert
@@ -135,10 +135,11 @@ class Ward:
         """Carry on a stream that this node had before it was restarted, unless another has it now."""
         try:
             newer = await self._cluster.claim(record.id, wait=False)
-        except FullError:
+        except TakenError:
             self._keeper.forget(LiveStream(record, self._context))
         else:
-            await self._restore(newer or record, why="the service was restarted")
+            latest = newer if newer is not None and newer.saved_at > record.saved_at else record
+            await self._restore(latest, why="the service was restarted")
 
     async def _restore(self, record: StreamRecord, *, why: str) -> None:
         """Carry on a run from an earlier process or another node."""
@@ -162,9 +163,11 @@ class Ward:
 
     async def adopt(self, stream_id: str) -> None:
         """Take over a stream whose node has died."""
-        with contextlib.suppress(FullError):
+        with contextlib.suppress(TakenError):
             async with self._turn(stream_id):
                 await self._take(stream_id, wait=False)
+                if stream_id not in self.streams:
+                    await self._cluster.release(stream_id)  # it was claimed, but never opened
 
     async def stop(self) -> None:
         """Let go of every feed, and save where each stream stands."""
@@ -221,7 +224,7 @@ class Ward:
             if time.monotonic() - stream.heard_at > self._settings.signal_lost_s:
                 break
             if time.monotonic() > deadline:
-                raise FullError(f"another client is sending stream {stream.id!r}; stop it, or use another id")
+                raise TakenError(f"another client is sending stream {stream.id!r}; stop it, or use another id")
             await asyncio.sleep(0.02)
         feed, stream.feed = stream.feed, None
         if feed is not None:

@@ -1,0 +1,148 @@
+"""A cluster on NATS JetStream. The broker does all the agreeing; without it, a node carries on alone."""
+
+import asyncio
+import contextlib
+import itertools
+import logging
+import time
+
+from ictus_service.cluster import Cluster, Reply
+from ictus_service.cluster.alerts import AlertRelay
+from ictus_service.cluster.broker import Session
+from ictus_service.cluster.members import Members
+from ictus_service.cluster.messages import Switchboard, relay_epochs
+from ictus_service.cluster.models import ModelShelf
+from ictus_service.cluster.reconciling import Reconciler
+from ictus_service.cluster.streams import Directory, Entry
+from ictus_service.errors import TakenError, UnavailableError
+from ictus_service.logs import fields
+from ictus_service.schemas.streams import Stream
+from ictus_service.service import Service
+from ictus_service.streams.record import StreamRecord
+from ictus_service.tasks import Tasks
+
+_RETRY_S = 0.3
+_CUT_OFF_AFTER_S = 1.5
+_FIRST_JOIN_S = 10.0
+_log = logging.getLogger(__name__)
+
+
+class JetStreamCluster(Cluster):
+    """See `Cluster`."""
+
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._alerts = AlertRelay(service)
+        self._members = Members(service)
+        self._directory = Directory(service, self._members)
+        self._models = ModelShelf(service.registry)
+        self._session: Session | None = None
+        self._switchboard: Switchboard | None = None
+        self._tried_all = asyncio.Event()
+        self._tasks = Tasks()
+
+    async def start(self) -> None:
+        await self._alerts.start()
+        self._tasks.start(self._stay_joined())
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._tried_all.wait(), _FIRST_JOIN_S)
+
+    async def stop(self) -> None:
+        if session := self._session:
+            await self._service.log.settle()
+            await session.call(self._directory.write_all())
+            await session.call(self._members.give_up())
+        await self._tasks.stop()
+
+    async def claim(self, stream_id: str, *, run: str | None = None, wait: bool = True) -> StreamRecord | None:
+        session = self._session
+        outcome = await session.call(self._directory.claim(stream_id, run=run, wait=wait)) if session else None
+        if outcome is False:
+            raise TakenError(f"another node is receiving stream {stream_id!r}; stop it there, or use another id")
+        return outcome.record if isinstance(outcome, Entry) else None
+
+    async def release(self, stream_id: str) -> None:
+        if self._session:
+            await self._session.call(self._directory.release(stream_id))
+
+    def streams(self) -> list[Stream]:
+        here, node = self._service.ward.streams, self._service.state.node
+        others = (entry for entry in self._directory.entries.values() if entry.node != node and entry.id not in here)
+        return [self._as_seen(entry.status, entry.node) for entry in others if entry.status]
+
+    def owner(self, stream_id: str) -> str | None:
+        entry = self._directory.elsewhere(stream_id)
+        return entry.node if entry else None
+
+    async def share_model(self, name: str) -> None:
+        self._models.changed_here.add(name)
+        if self._session:
+            await self._session.call(self._models.synchronise(name))
+
+    async def fetch_model(self, name: str) -> None:
+        if self._session and name not in self._service.registry.models:
+            await self._session.call(self._models.synchronise(name))
+
+    def webhook_cursors(self) -> dict[str, int]:
+        return self._members.cursors_left
+
+    async def forward(self, node: str, method: str, target: str, body: bytes) -> Reply | None:
+        if not self._members.knows(node):
+            return None
+        reply = None
+        if self._session and self._switchboard and self._members.alive(node):
+            reply = await self._session.call(self._switchboard.ask(node, method, target, body))
+        if reply is None:
+            raise UnavailableError(f"only {node} can answer this, and it is out of reach; try again later")
+        return reply
+
+    def _as_seen(self, status: Stream, node: str) -> Stream:
+        """Never pass an old state off as the present one."""
+        if (self._session and self._members.alive(node)) or status.state == "ended":
+            return status
+        unknown = dict.fromkeys(("p_ictal", "p_early", "score"))
+        warnings = [f"Its node, {node}, is out of reach from here"]
+        return status.model_copy(update={**unknown, "state": "no_signal", "connected": False, "warnings": warnings})
+
+    async def _stay_joined(self) -> None:
+        settings, faults = self._service.settings, self._service.faults
+        alone_since = time.monotonic()
+        for attempt, url in enumerate(itertools.cycle(settings.nats), start=1):
+            session = Session(node=self._service.state.node, replicas=settings.nats_replicas)
+            try:
+                if await session.call(self._join(session, url.get_secret_value())):
+                    self._session = session
+                    self._tried_all.set()
+                    faults.clear("cut_off")
+                    _log.info("joined the cluster", extra=fields(nodes=self._members.living()))
+                    await asyncio.shield(session.broken)
+                    _log.warning("left the cluster", extra=fields(reason=session.broken.result()))
+                    alone_since = time.monotonic()
+            finally:
+                self._session = None
+                self._alerts.leave()
+                await session.close()
+            if attempt >= len(settings.nats):
+                self._tried_all.set()
+            if time.monotonic() - alone_since > _CUT_OFF_AFTER_S:
+                reason = session.broken.result()
+                faults.report("cut_off", f"Cut off from the cluster: {reason}. Detection and alerts go on here")
+            await asyncio.sleep(_RETRY_S)
+
+    async def _join(self, session: Session, url: str) -> bool:
+        await session.connect(url)
+        await self._alerts.join(session)
+        await self._models.join(session)
+        await self._members.join(session)
+        await self._directory.join(session)
+        self._switchboard = Switchboard(session, self._service)
+        await self._switchboard.listen()
+        session.spawn(relay_epochs(session, self._service))
+        session.spawn(self._reconcile())
+        return True
+
+    async def _reconcile(self) -> None:
+        reconciler = Reconciler(self._service.log, self._service.ward.streams)
+        while True:
+            await asyncio.sleep(1.0)
+            reconciler.check()

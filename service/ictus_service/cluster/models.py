@@ -1,0 +1,88 @@
+"""Model files through an object store, so that any node can take any stream."""
+
+import asyncio
+import base64
+import contextlib
+import logging
+
+from nats.js import api
+from nats.js.errors import NotFoundError
+from nats.js.object_store import ObjectStore
+
+from ictus_service.cluster.broker import PREFIX, Session
+from ictus_service.logs import fields
+from ictus_service.registry import Registry
+from ictus_signals.errors import IctusError
+
+_BUCKET = f"{PREFIX}-models"
+_TRANSFER_S = 60.0
+_log = logging.getLogger(__name__)
+
+
+class ModelShelf:
+    """Keeps the registry like the store, but for what was changed here and has not reached the store yet."""
+
+    def __init__(self, registry: Registry) -> None:
+        self.changed_here: set[str] = set()
+        self._registry = registry
+        self._store: ObjectStore | None = None
+        self._busy = asyncio.Lock()
+
+    async def join(self, session: Session) -> None:
+        """Exchange models with the store, and follow it."""
+        try:
+            self._store = await session.jetstream.object_store(_BUCKET)
+        except NotFoundError:
+            config = api.ObjectStoreConfig(replicas=session.replicas)
+            self._store = await session.jetstream.create_object_store(_BUCKET, config)
+        names: asyncio.Queue[str] = asyncio.Queue()
+        await session.follow(
+            f"OBJ_{_BUCKET}",
+            f"$O.{_BUCKET}.M.>",
+            lambda message: names.put_nowait(base64.urlsafe_b64decode(message.subject.rpartition(".")[2]).decode()),
+        )
+        for name in {*self._registry.files, *self.changed_here}:
+            names.put_nowait(name)
+
+        async def keep_up() -> None:
+            while True:
+                await self.synchronise(await names.get())
+
+        session.spawn(keep_up())
+
+    async def synchronise(self, name: str) -> None:
+        """Bring one model into line."""
+        store, registry = self._store, self._registry
+        assert store is not None
+        async with self._busy, asyncio.timeout(_TRANSFER_S):
+            info = None
+            with contextlib.suppress(NotFoundError):
+                info = await store.get_info(name, show_deleted=True)
+            theirs = _digest(info) if info and not info.deleted else None
+            if theirs != registry.digests.get(name):
+                if name in self.changed_here or info is None or (registry.is_fixed(name) and theirs is None):
+                    await self._send(store, name)
+                elif not registry.is_fixed(name):
+                    await self._take(name, (await store.get(name)).data if theirs else None)
+            self.changed_here.discard(name)
+
+    async def _send(self, store: ObjectStore, name: str) -> None:
+        if name not in self._registry.files:
+            await store.delete(name)
+            return
+        try:
+            data = await asyncio.to_thread(self._registry.files[name].read_bytes)
+        except OSError as error:
+            _log.error("model cannot be shared", extra=fields(model=name, reason=error.strerror))
+        else:
+            await store.put(name, data)
+
+    async def _take(self, name: str, data: bytes | None) -> None:
+        try:
+            await (self._registry.remove(name) if data is None else self._registry.add(name, data))
+        except (IctusError, OSError) as error:
+            _log.error("model of another node cannot be used", extra=fields(model=name, reason=str(error)))
+
+
+def _digest(info: api.ObjectInfo) -> str:
+    return base64.urlsafe_b64decode((info.digest or "").partition("=")[2]).hex()

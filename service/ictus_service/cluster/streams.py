@@ -1,0 +1,190 @@
+"""Who has which stream, and where it stands: one key for each, which changes hands by compare-and-set."""
+
+import asyncio
+import hashlib
+import logging
+import time
+
+from nats.js.errors import KeyWrongLastSequenceError
+from nats.js.kv import KeyValue
+from pydantic import BaseModel
+
+from ictus_service.cluster.broker import Session
+from ictus_service.cluster.members import LEASE_S, Members
+from ictus_service.logs import fields
+from ictus_service.schemas.streams import Stream
+from ictus_service.service import Service
+from ictus_service.streams.keeper import snapshot
+from ictus_service.streams.live import LiveStream
+from ictus_service.streams.record import StreamRecord
+from ictus_service.streams.status import state_of, status_of
+
+_TICK_S = 0.2
+_ROUTINE_WRITES_PER_S = 100
+_AT_ONCE = 32
+_log = logging.getLogger(__name__)
+
+
+class Entry(BaseModel):
+    """A stream's owner. `record` and `status` are missing between the first claim and the first write."""
+
+    id: str
+    node: str
+    record: StreamRecord | None = None
+    status: Stream | None = None
+
+
+class Directory:
+    """Every stream of the cluster, as last heard."""
+
+    def __init__(self, service: Service, members: Members) -> None:
+        self.entries: dict[str, Entry] = {}
+        """By `key_of` the stream's id."""
+        self._service = service
+        self._members = members
+        self._node = service.state.node
+        self._revisions: dict[str, int] = {}
+        self._written: dict[str, tuple[object, int, float]] = {}
+        self._bucket: KeyValue | None = None
+        self._joined = False
+
+    async def join(self, session: Session) -> None:
+        """Read the directory, settle what was done on both sides of a break, and keep it up to date."""
+        self._joined = False
+        self._bucket = await session.bucket("streams")
+        self.entries, self._revisions, self._written = {}, {}, {}
+        await session.follow_bucket("streams", self._receive)
+        for stream in list(self._service.ward.streams.values()):
+            entry = self.entries.get(key_of(stream.id))
+            if entry is not None and entry.node != self._node:
+                # The node that has the samples keeps the stream. If both have them, the cluster's choice stands.
+                taken = _receiving(self._status(stream)) and not _receiving(entry.status) and await self._write(stream)
+                if not taken:
+                    self._yield_to(entry)
+        self._joined = True
+        session.spawn(self._keep_up(session))
+
+    def elsewhere(self, stream_id: str) -> Entry | None:
+        """Return a stream's entry if another node has it."""
+        entry = self.entries.get(key_of(stream_id))
+        return entry if entry and entry.node != self._node and stream_id not in self._service.ward.streams else None
+
+    async def claim(self, stream_id: str, *, run: str | None, wait: bool) -> Entry | bool:
+        """Return the entry that was taken from another node, True if there was none, or False if it may not be."""
+        deadline = time.monotonic() + (LEASE_S + 2.5 if wait else 0.0)
+        while True:
+            entry = self.entries.get(key_of(stream_id))
+            if entry is not None and entry.node == self._node:
+                return entry if stream_id not in self._service.ward.streams and entry.record else True
+            if entry is None or not self._members.alive(entry.node) or (wait and _on_offer(entry, run)):
+                mine = Entry(id=stream_id, node=self._node, record=entry.record if entry else None)
+                if await self._put(mine.model_copy(update={"status": entry.status if entry else None})):
+                    return entry or True
+            elif time.monotonic() >= deadline:
+                return False
+            await asyncio.sleep(0.05)
+
+    async def release(self, stream_id: str) -> None:
+        """Delete a stream that is this node's."""
+        key = key_of(stream_id)
+        self._written.pop(stream_id, None)
+        if self._bucket is not None and (entry := self.entries.get(key)) is not None and entry.node == self._node:
+            await self._set(key, b"")
+
+    async def write_all(self) -> None:
+        """Write every stream that has changed, and those that have only moved on when their turn comes."""
+        streams, now = list(self._service.ward.streams.values()), time.monotonic()
+        routine_s = max(1.0, len(streams) / _ROUTINE_WRITES_PER_S)
+        due = []
+        for stream in streams:
+            essence, position, written_at = self._written.get(stream.id, (None, 0, 0.0))
+            if essence != _essence(stream) or (position != stream.next_sample and now - written_at > routine_s):
+                due.append(stream)
+        for first in range(0, len(due), _AT_ONCE):
+            batch = [s for s in due[first : first + _AT_ONCE] if self._service.ward.streams.get(s.id) is s]
+            await asyncio.gather(*map(self._write, batch))
+
+    async def _keep_up(self, session: Session) -> None:
+        adopting: dict[str, asyncio.Task[None]] = {}
+        while True:
+            await self.write_all()
+            adopting = {stream_id: task for stream_id, task in adopting.items() if not task.done()}
+            living = self._members.living()
+            for entry in self.entries.values():
+                if entry.id not in adopting and self._is_mine_to_adopt(entry, living):
+                    adopting[entry.id] = session.spawn(self._service.ward.adopt(entry.id))
+            await asyncio.sleep(_TICK_S)
+
+    def _is_mine_to_adopt(self, entry: Entry, living: list[str]) -> bool:
+        """Spread a dead node's streams over the living. Its own that this node no longer has were cut short."""
+        if entry.node == self._node:
+            return self._service.started and entry.id not in self._service.ward.streams
+        return (
+            self._service.started
+            and entry.node not in living
+            and max(living, key=lambda node: key_of(f"{node} {entry.id}")) == self._node
+        )
+
+    def _status(self, stream: LiveStream) -> Stream:
+        return status_of(stream, node=self._node)
+
+    async def _write(self, stream: LiveStream) -> bool:
+        self._written[stream.id] = (_essence(stream), stream.next_sample, time.monotonic())
+        done = await self._put(
+            Entry(id=stream.id, node=self._node, record=snapshot(stream), status=self._status(stream))
+        )
+        if not done:
+            self._written.pop(stream.id, None)
+        return done
+
+    async def _put(self, entry: Entry) -> bool:
+        return await self._set(key_of(entry.id), entry.model_dump_json().encode())
+
+    async def _set(self, key: str, value: bytes) -> bool:
+        """Write a key, unless somebody has since it was last heard of. An empty value deletes it."""
+        assert self._bucket is not None
+        try:
+            revision = await self._bucket.update(key, value, last=self._revisions.get(key))
+        except KeyWrongLastSequenceError:
+            return False
+        self._receive(key, revision, value)
+        return True
+
+    def _receive(self, key: str, revision: int, value: bytes) -> None:
+        if revision <= self._revisions.get(key, 0):
+            return
+        self._revisions[key] = revision
+        if not value:
+            self.entries.pop(key, None)
+            return
+        self.entries[key] = entry = Entry.model_validate_json(value)
+        if self._joined and entry.node != self._node and entry.id in self._service.ward.streams:
+            self._yield_to(entry)
+
+    def _yield_to(self, entry: Entry) -> None:
+        _log.info("stream has moved", extra=fields(stream=entry.id, node=entry.node))
+        self._written.pop(entry.id, None)
+        self._service.ward.drop(entry.id, "another node has taken the stream over")
+
+
+def key_of(stream_id: str) -> str:
+    """Return a stream's key. Ids may hold characters that keys may not."""
+    return hashlib.sha256(stream_id.encode()).hexdigest()[:32]
+
+
+def _essence(stream: LiveStream) -> object:
+    """What other nodes should hear of at once."""
+    record, connected = stream.record, stream.feed is not None and stream.feed.connected
+    return record.run, record.model, record.marks, state_of(stream), connected, tuple(stream.faults.active)
+
+
+def _receiving(status: Stream | None) -> bool:
+    return status is not None and status.connected and status.state not in ("no_signal", "ended")
+
+
+def _on_offer(entry: Entry, run: str | None) -> bool:
+    """Tell whether a sender may take a stream from a living node."""
+    record = entry.record
+    if record is None or entry.status is None or (record.lsl and not record.ended):
+        return False
+    return record.run == run or not _receiving(entry.status)

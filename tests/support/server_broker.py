@@ -1,0 +1,74 @@
+"""A real nats-server with JetStream on loopback, and a link to it that can be cut."""
+
+import contextlib
+import socket
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+from tests.support.server import free_port, until
+
+
+class Broker:
+    """It keeps its port and its data through `stop` and `start`."""
+
+    def __init__(self, folder):
+        self.folder, self.port, self.process = folder, free_port(), None
+        self.url = f"nats://127.0.0.1:{self.port}"
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def start(self):
+        command = [Path(sys.executable).with_name("nats-server"), "-js", "-a", "127.0.0.1", "-p", str(self.port)]
+        self.process = subprocess.Popen([*command, "-sd", self.folder], stderr=subprocess.DEVNULL)
+        until(self._listens)
+        return self
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+
+    def _listens(self):
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+
+class Link:
+    """Passes connections on to a broker. While `cut`, bytes vanish, as when a cable is pulled."""
+
+    def __init__(self, broker):
+        self.cut = False
+        self._port = broker.port
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._sockets = [self._listener]
+        self.url = f"nats://127.0.0.1:{self._listener.getsockname()[1]}"
+
+    def __enter__(self):
+        threading.Thread(target=self._accept, daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        for end in self._sockets:
+            with contextlib.suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+            end.close()
+
+    def _accept(self):
+        with contextlib.suppress(OSError):
+            while True:
+                self._sockets.append(near := self._listener.accept()[0])
+                self._sockets.append(far := socket.create_connection(("127.0.0.1", self._port)))
+                for pair in ((near, far), (far, near)):
+                    threading.Thread(target=self._pump, args=pair, daemon=True).start()
+
+    def _pump(self, source, sink):
+        with contextlib.suppress(OSError):
+            while data := source.recv(65_536):
+                if not self.cut:
+                    sink.sendall(data)
+            sink.shutdown(socket.SHUT_RDWR)
