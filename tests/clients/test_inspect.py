@@ -46,9 +46,14 @@ def test_text_marks_the_channels_that_would_not_be_used(night):
 
 def test_no_patient_field_is_shown(night, tmp_path):
     persyst = WRITERS["mne_persyst.lay"][0](tmp_path / "day.lay")
-    persyst.write_text(persyst.read_text().replace("02/03/71", "3 February 1971"))
     shown = (inspect(night) + inspect(night, "--json") + inspect(persyst)).replace(str(tmp_path), "")
     assert [word for word in ("Secret", "MRN77", "1971", "2019", "06.05", "2020") if word in shown] == []
+
+
+def test_what_mne_prints_stays_out_of_the_json(tmp_path):
+    path = WRITERS["mne_persyst.lay"][0](tmp_path / "day.lay")
+    path.write_text(path.read_text().replace("02/03/71", "99/99/71"))
+    assert json.loads(inspect(path, "--json"))["format"] == "Persyst"
 
 
 def test_terminal_escapes_in_labels_and_names_are_disarmed(tmp_path):

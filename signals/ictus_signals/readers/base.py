@@ -1,7 +1,6 @@
 """What all readers share: marking unused channels, keeping true time, and converting to microvolts."""
 
 import math
-import re
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ictus_signals.channels import canonical, format_labels, looks_like_eeg
+from ictus_signals.channels import format_labels, looks_like_eeg
 from ictus_signals.errors import ChannelError, IctusError, RateError, RecordingError, UnitError
 from ictus_signals.readers.bids import apply_channel_table
 from ictus_signals.readers.options import ReadOptions
@@ -24,7 +23,6 @@ from ictus_signals.units import is_voltage, microvolts_per
 CHUNK_VALUES = 1 << 19
 MAX_CHANNELS = 10_000
 MIN_RATE_HZ, MAX_RATE_HZ = 1e-6, 1e7
-_SHAFT = re.compile(r"((?:ACC|TEMP|[LR]OC)[A-Z']*|HR|BP)\d+")
 
 
 class Span(NamedTuple):
@@ -56,8 +54,7 @@ class StoredRecording(Recording):
         ]
         channels = apply_channel_table(self.path, channels, self.options, self.warnings)
         channels = _with_unit(channels, self.options.unit)
-        contacts = _depth_contacts(channels)
-        self.channels = _at_one_rate([replace(channel, unused=_why_unused(channel, contacts)) for channel in channels])
+        self.channels = _at_one_rate([replace(channel, unused=_why_unused(channel)) for channel in channels])
         self._spans = list(spans)
         self.segments_s = [(round(start_s, 9), round(start_s + duration_s, 9)) for start_s, duration_s in spans]
         self._warn_of_channels()
@@ -161,17 +158,10 @@ def _with_unit(channels: list[Channel], unit: str | None) -> list[Channel]:
     ]
 
 
-def _depth_contacts(channels: list[Channel]) -> set[str]:
-    """Return labels such as ACC1 to ACC8, which in such numbers are an electrode in the brain, not an accelerometer."""
-    shafts = {c.label: match[1] for c in channels if (match := _SHAFT.fullmatch(canonical(c.label)))}
-    counts = Counter(shafts.values())
-    return {label for label, shaft in shafts.items() if counts[shaft] >= 4}
-
-
-def _why_unused(channel: Channel, contacts: set[str]) -> str | None:
+def _why_unused(channel: Channel) -> str | None:
     if channel.unused:
         return channel.unused
-    if not (looks_like_eeg(channel.label) or channel.label in contacts):
+    if not looks_like_eeg(channel.label):
         return "not EEG, by its name" if channel.label.strip(".- ") else "dummy channel"
     if not is_voltage(channel.unit):
         return NOT_A_VOLTAGE if channel.unit else NO_UNIT

@@ -106,7 +106,7 @@ def test_latin1_annotation_and_a_bad_date_do_not_stop_the_reading(tmp_path):
 
 
 def test_channels_that_are_not_eeg_are_marked_with_a_reason(tmp_path):
-    labels = ["C3", "ECG", "-", "C3", "TEMP1", "ACC1", "ACC2", "ACC3", "ACC4"]
+    labels = ["C3", "ECG", "-", "C3", "Temp", "ACC1", "ACC2", "ACC3", "ACC4"]
     recording = open_recording(write_edf(tmp_path / "night.edf", np.tile(SAMPLES, 3), labels=labels))
     by_name = "not EEG, by its name"
     assert [channel.unused for channel in recording.channels] == [
