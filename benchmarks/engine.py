@@ -67,7 +67,7 @@ def _epoch(n_channels, rate_hz):
 
 
 def _baselines(samples, sets):
-    """The baseline in both precisions, of which the faster counts. Above 400 Hz it resamples by FFT, its fastest way."""
+    """The baseline in both precisions, of which the faster counts. Above 400 Hz it resamples by FFT."""
 
     def job(epoch):
         return reference.features(signal.resample(epoch, RATE_HZ, axis=1) if len(samples) > RATE_HZ else epoch, sets)

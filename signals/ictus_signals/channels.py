@@ -6,13 +6,13 @@ from collections.abc import Collection, Mapping, Sequence
 
 from ictus_signals.errors import ChannelError
 
-_PREFIX = re.compile(r"^(?:I?EEG|SEEG|ECOG|POL)[ _:-]+(?=[A-Z])")
+_PREFIX = re.compile(r"^(?:I?EEG|SEEG|ECOG|POL)[ _:-]+(?=[A-Z$])")
 _REFERENCE = re.compile(r"[ _-]+(?:REF\d?|LE|AVG|AV|CAR)$")
 _LEADING_ZEROS = re.compile(r"(?<=[A-Z'])0+(?=\d)")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _NOT_EEG = re.compile(
-    r"(?:E[CK]G|EOG|EMG|RESP|SP[O0]2|SAO2|PLETH|PULSE|PHOTIC|VNS|STATUS|TRIG|STIM|MARK|EVENT|ANNOT|COUNTER|SAMPLE"
-    r"|PACKET|TIME|BATTERY|ACCEL|GYRO|AUX|MISC|TEMPERATURE).*|[HV]EOG.*|(?:DC|MK|STI)\d*|\$.*|[.-]*"
+    r"(?:E[CK]G|EOG|EMG|RESP|SP[O0]2|SAO2|PLET|CHIN|BURSTS|SUPPR|PULSE|PHOTIC|VNS|STATUS|TRIG|STIM|MARK|EVENT|ANNOT|COUNTER|SAMPLE"
+    r"|PACKET|TIME|BATTERY|ACCEL|GYRO|AUX|MISC|TEMPERATURE).*|[HV]EOG.*|(?:DC|MK|STI)\d*|\$.*|IBI|(?:[.-]+\d*)?"
     # With a number, these may be depth electrodes: anterior cingulate, left occipital, right hippocampus.
     r"|(?:ACC[XYZ]?|[LR]OC|TEMP|HR|BP)(?:-.*)?"
 )

@@ -5,18 +5,20 @@ one channel with `Lanes` values therefore runs on 16 at once, in whatever vector
 has. LLVM's own vectoriser does not manage this for loops as short as a channel count.
 
 Arrays are C-contiguous float32 with a multiple of `WIDTH` columns. Nothing checks bounds.
-Numba's cache does not notice changes to this file: delete the `__pycache__` folders after editing it.
 """
 
+import hashlib
 import math
 import operator
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.dispatcher import Dispatcher
 from numba.extending import intrinsic, models, overload, register_jitable, register_model
 
 from ictus_signals.stream import Samples
@@ -31,7 +33,20 @@ _FUSE = ("contract",)
 
 def kernel(function: _Function) -> _Function:
     """Compile a function with numba: cached on disk, releasing the GIL, dividing by zero as NumPy does."""
+    function.__qualname__ += f"_{_fingerprint(function.__globals__)}"
     return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def _fingerprint(module: dict[str, Any]) -> str:
+    """Sum up all that gets compiled into a module's kernels, to go into the names under which they are cached.
+
+    Numba watches only a kernel's own file. After an upgrade it would go on running old code from the others.
+    """
+    constants = [f"{name}={value!r}" for name, value in module.items() if isinstance(value, int | float)]
+    kernels = [value.__qualname__ for value in module.values() if isinstance(value, Dispatcher)]
+    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(module["__file__"]).read_bytes())
+    digest.update(" ".join(constants + kernels).encode())
+    return digest.hexdigest()[:8]
 
 
 @register_jitable  # type: ignore[untyped-decorator]

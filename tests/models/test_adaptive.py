@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
@@ -11,8 +13,7 @@ ADAPTIVE = ictus.load_model("adaptive")
 
 
 def alarms_s(results):
-    results = list(results)
-    return [now.end_s for before, now in zip(results, results[1:], strict=False) if now.alarm and not before.alarm]
+    return [now.end_s for before, now in pairwise(results) if now.alarm and not before.alarm]
 
 
 @pytest.mark.parametrize(("seed", "n_channels", "rate_hz"), [(0, 8, 400), (1, 1, 128), (2, 40, 256), (3, 4, 1024)])

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -33,7 +35,7 @@ def probabilities(results):
 
 
 def rises(results):
-    return [now for before, now in zip(results, results[1:], strict=False) if now.alarm and not before.alarm]
+    return [now for before, now in pairwise(results) if now.alarm and not before.alarm]
 
 
 def test_one_seizure_gives_one_alarm_that_names_the_focus(detect, samples, patient):

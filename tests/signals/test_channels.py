@@ -64,7 +64,10 @@ def test_renaming_can_swap_and_ignores_spelling():
     assert renamed(["A1", "A2", "EEG ch03"], {"A1": "A2", "A2": "A1", "CH3": "A3"}) == ["A2", "A1", "A3"]
 
 
-@pytest.mark.parametrize("label", ["ECG", "EKG1", "EEG EKG-Ref", "Counter", "Status", "SpO2", "DC01", "-", "EOG left"])
+@pytest.mark.parametrize(
+    "label",
+    ["ECG", "EKG1", "EEG EKG-Ref", "Counter", "Status", "SpO2", "DC01", "-", "EOG left", "POL $A2", "--0", "Chin1"],
+)
 def test_other_signals_are_not_eeg(label):
     assert not looks_like_eeg(label)
 

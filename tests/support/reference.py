@@ -37,9 +37,9 @@ def correlation(series, *, pairs=False, across_channels=False):
     return np.concatenate([matrix[_upper(len(matrix))], eigenvalues]) if pairs else eigenvalues
 
 
-def spectrum(epoch, *, bins=True, **options):
+def spectrum(epoch, *, bins=True, eigenvalues=True, **options):
     log_magnitude = np.log10(np.abs(fft.rfft(epoch)[:, 1:48]) + FLOOR)
-    correlations = correlation(log_magnitude, **options)
+    correlations = correlation(log_magnitude, **options) if eigenvalues else []
     return np.concatenate([log_magnitude.T.ravel(), correlations]) if bins else correlations
 
 

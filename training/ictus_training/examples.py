@@ -35,6 +35,12 @@ def classify(end_s: float, length_s: float, seizure: Seizure | None) -> int:
     return EARLY if end_s - length_s / 2 - seizure.onset_s < EARLY_S else LATE
 
 
+def new_seconds(end_s: NDArray[np.float64], length_s: float) -> NDArray[np.float64]:
+    """Return the signal that each epoch adds to the one before: a hop, or after a break its whole length."""
+    steps_s = np.diff(end_s, prepend=-np.inf)
+    return np.where(steps_s > 0, np.minimum(steps_s, length_s), length_s)
+
+
 def observe(
     patient: Patient, spans: Sequence[Span], wiring: Wiring, recipe: Recipe
 ) -> Iterator[tuple[int, float, Observation, Frontend]]:

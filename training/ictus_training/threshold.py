@@ -13,7 +13,7 @@ from ictus_models.delay import LAG_S, DelayScore, DelayTracker
 from ictus_models.manifest import EARLY, INTERICTAL, LATE, Validation
 from ictus_models.recipe import Recipe
 from ictus_models.trained import alarm_rule
-from ictus_training.examples import Examples
+from ictus_training.examples import Examples, new_seconds
 from ictus_training.folds import Floats, auc_pair
 
 # Minutes of background say little of a night's, so the data may move the threshold only within these bounds.
@@ -87,7 +87,8 @@ class _HeldOut:
             self._calm[run] = not seizure or (end_s < seizure.onset_s - _ONSET_DOUBT_S) | (
                 end_s > seizure.end_s + LAG_S
             )
-        self.background_h = self._calm.sum() * hop_s / 3600
+        self._seconds = new_seconds(examples.end_s, recipe.epoch.length_s)
+        self.background_h = float(self._seconds[self._calm].sum()) / 3600
         self._judged = ~np.isnan(votes[:, 0])
 
     def seizure_peaks(self) -> list[float]:
@@ -117,7 +118,7 @@ class _HeldOut:
         seizure, early = auc_pair(examples.classes, self.verdicts[:, 0], self.verdicts[:, 1])
         return Validation(
             seizures=len(np.unique(examples.group[examples.ictal])),
-            background_s=float(np.sum(examples.classes == INTERICTAL) * self._recipe.epoch.hop_s),
+            background_s=round(float(self._seconds[examples.classes == INTERICTAL].sum()), 2),
             folds=n_folds,
             auc=None if seizure is None or early is None else round((seizure + early) / 2, 4),
             detected=len(delays_s) if self.seizure_peaks() else None,

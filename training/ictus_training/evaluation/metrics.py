@@ -13,7 +13,7 @@ from ictus_models.alarm import Verdict
 from ictus_models.delay import DelayScore, DelayTracker
 from ictus_models.manifest import INTERICTAL
 from ictus_training.evaluation.crossval import Fold, Trace
-from ictus_training.examples import UNCLEAR, Mask
+from ictus_training.examples import UNCLEAR, Mask, new_seconds
 from ictus_training.folds import auc_pair
 
 Figures = dict[str, Any]
@@ -26,16 +26,16 @@ _THRESHOLD_SHIFTS = (-0.3, -0.2, -0.15, -0.1, -0.05, 0.0, 0.05, 0.1, 0.15, 0.2)
 def summarise(folds: Sequence[Fold]) -> Figures:
     """Return the figures as JSON data. Rates are fractions, and None where there was nothing to measure."""
     traces = [trace for fold in folds for trace in fold.traces]
-    hop_h = folds[0].model.card().hop_s / 3600
+    new_h = np.concatenate([new_seconds(trace.end_s, folds[0].model.card().epoch_s) for trace in traces]) / 3600
     by_fold = [_epoch_metrics(fold) for fold in folds]
-    hours = hop_h * sum(len(trace.end_s) for trace in traces)
-    seizure_free_hours = hop_h * sum(int(np.sum(trace.classes == INTERICTAL)) for trace in traces)
+    hours = float(new_h.sum())
+    seizure_free_hours = float(new_h @ np.concatenate([trace.classes == INTERICTAL for trace in traces]))
     alarms = alarm_metrics([score_alarms(trace, trace.alarm) for trace in traces])
     return {
         **alarms,
         "hours": hours,
         "seizure_free_hours": seizure_free_hours,
-        "unjudged_hours": hop_h * sum(int(np.isnan(trace.p_ictal).sum()) for trace in traces),
+        "unjudged_hours": float(new_h @ np.concatenate([np.isnan(trace.p_ictal) for trace in traces])),
         "false_alarms_per_hour": _ratio(alarms["false_alarms"], seizure_free_hours),
         "epochs": {name: _mean(each[name] for each in by_fold) for name in by_fold[0]},
         "szcore": _szcore_metrics(traces, hours),

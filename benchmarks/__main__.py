@@ -1,0 +1,19 @@
+"""Run every benchmark that needs no real recordings, or those named, each in a process of its own."""
+
+import argparse
+import subprocess
+import sys
+
+NAMES = ("engine", "service", "dashboard", "soak", "long_files")
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
+names = parser.parse_args().names or NAMES
+if unknown := set(names) - set(NAMES):
+    parser.error(f"there is no benchmark {unknown.pop()!r}; choose from {', '.join(NAMES)}")
+failed = []
+for name in names:
+    print(f"\n## {name}\n", flush=True)
+    if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode:
+        failed.append(name)
+sys.exit(f"failed: {', '.join(failed)}" if failed else 0)

@@ -1,0 +1,13 @@
+"""Fill numba's cache, so that a container is ready in seconds. A throwaway model of simulated data calls the kernels."""
+
+import tempfile
+from pathlib import Path
+
+import ictus
+from ictus_signals.simulated_files import write_patient
+
+with tempfile.TemporaryDirectory() as folder:
+    write_patient(Path(folder), ictus.SimulatedPatient(n_channels=4), sessions=1)
+    recipe = ictus.load_recipe("default").changed(preparation={"notch_hz": 50}, classifier={"n_estimators": 5})
+    ictus.train(folder, recipe=recipe).warm_up()
+ictus.load_model("adaptive").warm_up()
