@@ -33,7 +33,7 @@ def run(
 ) -> None:
     """Serve until SIGINT or SIGTERM, or until `stop` is set. `on_ready` gets the URL; by default that is printed."""
     state = StateFolder(settings.state)
-    keyring = Keyring(state.tokens)
+    keyring = Keyring(settings.tokens_file or state.tokens)
     check_exposure(settings, keyring)
     lsl.configure(known_peers=settings.lsl_peers)
     with state.locked(), structured_logs(settings.log_level, settings.log_format), _bind(settings) as listener:

@@ -23,7 +23,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 from ictus_service.errors import SettingsError, describe_invalid
 
 MEGABYTE = 2**20
-_PATHS = ("state", "models", "tls_cert", "tls_key")
+_PATHS = ("state", "models", "tls_cert", "tls_key", "tokens_file")
 _SHORTEST_SECRET_BYTES = 16
 
 
@@ -73,6 +73,7 @@ class Settings(BaseSettings):
 
     tls_cert: Path | None = None
     tls_key: Path | None = None
+    tokens_file: Path | None = None
     allowed_hosts: Several[str] = Field([])
     allowed_origins: Several[str] = Field([])
     webhooks: Several[WebhookTarget] = Field([])

@@ -62,4 +62,5 @@ def _token_file(state: Path | None, config: Path | None) -> Path:
     from ictus_service.state import StateFolder
 
     # The webhooks' secret need not be at hand to make a token.
-    return StateFolder(load_settings(config, state=state, webhooks=()).state).tokens
+    settings = load_settings(config, state=state, webhooks=())
+    return settings.tokens_file or StateFolder(settings.state).tokens

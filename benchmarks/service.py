@@ -1,0 +1,125 @@
+"""The service under load: time to ready, latency of one dense stream, and latency against the number of streams.
+
+Each row starts a real `ictus serve` process. The sender runs in this one, on the same machine. All signal is simulated.
+"""
+
+import argparse
+import shutil
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+import ictus
+from ictus.replay.load import run_load
+from ictus.replay.playback import Playback
+from ictus.replay.player import play
+from ictus.sdk import Client
+from ictus_signals.simulated_files import write_recording
+from ictus_signals.simulator import SimulatedPatient
+from ictus_signals.stream import Chunk, Seizure
+from tests.support.server import Server
+
+BED = SimulatedPatient(n_channels=16, rate_hz=400.0)
+DENSE = SimulatedPatient(n_channels=128, rate_hz=5000.0)
+
+
+def train(patient: SimulatedPatient, path: Path) -> Path:
+    """Train the default recipe on three minutes, unless the model is there."""
+    if not path.exists():
+        folder, seizures = path.with_suffix(""), [Seizure(35.0, 20.0)]
+        for take in range(3):
+            write_recording(folder / f"{take}.edf", patient.info, patient.record(60, seizures, take=take), seizures)
+        ictus.train(folder, out=path)
+        shutil.rmtree(folder)
+    return path
+
+
+def playback(patient: SimulatedPatient, model: str, duration_s: float, *, frame_s: float, seizure: bool) -> Playback:
+    seizures = [Seizure(duration_s / 2, duration_s / 2)] if seizure else []
+    samples = patient.record(duration_s, seizures, take=9)
+    return Playback(patient.info, lambda: [Chunk(0, samples)], "bench", model, seizures, frame_s=frame_s)
+
+
+def cpu_s(server: Server) -> float:
+    return sum(psutil.Process(server.process.pid).cpu_times()[:2])
+
+
+def percentiles(report: dict) -> str:
+    return " | ".join(f"{report['latency_ms'][name]:.1f}" for name in ("p50", "p99", "max"))
+
+
+def measure_start(model: Path) -> None:
+    times_s = []
+    for _ in range(6):
+        with tempfile.TemporaryDirectory() as state:
+            started = time.perf_counter()
+            with Server(state, "--model", model) as server:
+                server.get("/readyz")
+                times_s.append(time.perf_counter() - started)
+                if len(times_s) == 6:
+                    before_s = cpu_s(server)
+                    time.sleep(5)
+                    idle, memory = (cpu_s(server) - before_s) / 5, psutil.Process(server.process.pid).memory_info().rss
+    print("| Ready with one model, median of 5 (s) | Idle CPU (% of a core) | Idle memory (MB) |\n| --- | --- | --- |")
+    print(f"| {statistics.median(times_s[1:]):.2f} | {100 * idle:.1f} | {memory / 2**20:.0f} |\n", flush=True)
+
+
+def measure_dense(model: Path, duration_s: float) -> None:
+    print("| 128 channels at 5 kHz | Frame (ms) | p50 (ms) | p99 (ms) | Max (ms) | Server CPU (%) |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for frame_s in (0.02, 0.1):
+        signal = playback(DENSE, model.stem, duration_s, frame_s=frame_s, seizure=False)
+        for via, name in (("ws", "Websocket"), ("lsl", "LSL")):
+            with tempfile.TemporaryDirectory() as state, Server(state, "--model", model) as server:
+                before_s = cpu_s(server)
+                with Client(server.url) as client:
+                    report = play(client, signal, via=via)
+                share = (cpu_s(server) - before_s) / duration_s
+            print(f"| {name} | {1e3 * frame_s:.0f} | {percentiles(report)} | {100 * share:.0f} |", flush=True)
+    print()
+
+
+def measure_ward(model: Path, duration_s: float, counts: list[int], *, seizure: bool) -> None:
+    signal = playback(BED, model.stem, duration_s, frame_s=0.1, seizure=seizure)
+    title = "Streams, all seizing at once" if seizure else "Streams"
+    print(f"| {title} | p50 (ms) | p99 (ms) | Max (ms) | Lost samples | Alerts | Server CPU (%) | Memory (MB) |")
+    print("| --- | --- | --- | --- | --- | --- | --- | --- |")
+    for count in counts:
+        with tempfile.TemporaryDirectory() as state, Server(state, "--model", model) as server:
+            marks: list[float] = []
+            with Client(server.url) as client:
+                report = run_load(client, signal, copies=count, say=lambda _: marks.append(cpu_s(server)))  # noqa: B023
+            share = (cpu_s(server) - marks[0]) / duration_s
+            memory = psutil.Process(server.process.pid).memory_info().rss
+            alerts = report["detected"] + report["false_alarms"]
+        cells = f"{percentiles(report)} | {report['lost_samples']} | {alerts} | {100 * share:.0f} | {memory / 2**20:.0f}"
+        print(f"| {count} | {cells} |", flush=True)
+    print()
+
+
+def main(argv: list[str] | None = None) -> None:
+    parts = ["start", "dense", "ward", "storm"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--streams", nargs="+", type=int, default=[1, 50, 200, 500, 1000])
+    parser.add_argument("--seconds", type=float, default=40.0, help="for each row; 35 fill a stream's memory")
+    parser.add_argument("--models", type=Path, help="a folder that keeps the trained models between runs")
+    options = parser.parse_args(argv)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = options.models or Path(scratch)
+        bed = train(BED, folder / "bed.ictus")
+        if "start" in options.only:
+            measure_start(bed)
+        if "dense" in options.only:
+            measure_dense(train(DENSE, folder / "dense.ictus"), options.seconds)
+        if "ward" in options.only:
+            measure_ward(bed, options.seconds, options.streams, seizure=False)
+        if "storm" in options.only:
+            measure_ward(bed, options.seconds, [min(200, max(options.streams))], seizure=True)
+
+
+if __name__ == "__main__":
+    main()
