@@ -86,11 +86,12 @@ class Client:
         verdict: Literal["confirmed", "rejected"],
         *,
         onset_s: float | None = None,
+        offset_s: float | None = None,
         note: str = "",
         by: str | None = None,
     ) -> Document:
-        """Confirm or reject a seizure alert, and return it."""
-        body = {"verdict": verdict, "onset_s": onset_s, "note": note, "by": by}
+        """Confirm or reject a seizure alert, and return it. `onset_s` and `offset_s` say when it began and ended."""
+        body = {"verdict": verdict, "onset_s": onset_s, "offset_s": offset_s, "note": note, "by": by}
         alert: Document = self.request("POST", f"/v1/alerts/{segment(alert_id)}/review", json=body)
         return alert
 
@@ -109,7 +110,7 @@ class Client:
         self.request("PUT", f"/v1/streams/{segment(stream_id)}/model", json={"model": model})
 
     def request(self, method: str, path: str, **options: Any) -> Any:
-        """Call any route, with the options of `httpx.request`. Return its JSON, or its bytes if it is not JSON."""
+        """Call an API route, with the options of `httpx.request`. Return its JSON, or its bytes if it is not JSON."""
         for url in self.address.in_turn():
             try:
                 response = self._http.request(method, url + path, **options)
@@ -118,7 +119,7 @@ class Client:
                 continue
             if response.is_success:
                 self.address.preferred = url
-                return response.json() if "json" in response.headers.get("content-type", "") else response.content
+                return _content(url, response)
             error = from_status(url, response.status_code, response.content)
             if isinstance(error, RefusedError):
                 break
@@ -144,6 +145,13 @@ class Client:
             limits=httpx.Limits(max_keepalive_connections=0),  # so a client that is never closed leaks no socket
             trust_env=False,
         )
+
+
+def _content(url: str, response: httpx.Response) -> Any:
+    kind = response.headers.get("content-type", "")
+    if "html" in kind:
+        raise RefusedError(f"{url} answered with a web page; give the address of an Ictus service")
+    return response.json() if "json" in kind and response.content else response.content
 
 
 def hello_for(

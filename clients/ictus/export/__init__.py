@@ -1,0 +1,1 @@
+"""Turning reviewed alerts into a labelled BIDS folder that `ictus train` takes."""

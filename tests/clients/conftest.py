@@ -1,0 +1,1 @@
+from tests.support.clients_fixtures import *  # noqa: F403
