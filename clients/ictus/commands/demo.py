@@ -1,5 +1,6 @@
 """`ictus demo`."""
 
+import math
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -34,6 +35,9 @@ def demo(
     read_options: "ReadOptions",
 ) -> None:
     """Train a model, serve it with the dashboard, and replay a seizure that it has not seen."""
+    if math.isnan(speed):
+        raise typer.BadParameter("nan is not a speed; give 1 for real time", param_hint="--speed")
+
     from ictus.demo.show import run_demo
 
     if stay is None:

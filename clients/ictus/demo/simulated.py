@@ -26,7 +26,7 @@ def training_data(folder: Path) -> list[LabelledRecording]:
 
 
 def ward(model: str, *, duration_s: int) -> list[Playback]:
-    """Return four beds: a seizure for the trained model, one for `adaptive`, a quiet bed, and a cable that comes off."""
+    """Return four beds: a seizure for the trained model, one for `adaptive`, a quiet one, and a loose cable."""
     return [
         _bed("sim-bed-1", _PATIENT, model, duration_s, seizure=Seizure(5, 15)),
         _bed("sim-bed-2", SimulatedPatient(seed=1, n_channels=8), "adaptive", duration_s, seizure=Seizure(60, 30)),

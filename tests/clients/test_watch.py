@@ -1,0 +1,35 @@
+import json
+import signal
+
+import pytest
+
+from tests.support.clients import Command, invoke
+
+
+@pytest.fixture
+def alert(client, bed, patient, seizure_signal):
+    with client.stream(bed, model="patient", rate_hz=400, channels=patient.info.channels) as stream:
+        stream.send(seizure_signal)
+    (found,) = client.alerts(stream=bed)
+    return found
+
+
+def test_watch_shows_open_alerts_and_an_outage_and_escapes_what_people_wrote(cable, client, bed, alert):
+    with Command("watch", "--url", cable.url, "--stream", bed) as watch:
+        watch.wait_for(f"{bed}  SEIZURE ended")
+        cable.unplug()
+        watch.wait_for("NO ALERTS CAN ARRIVE")
+        client.review(alert["id"], "rejected", note="chewing\x1b[2J\nforged line", by="night")
+        cable.plug()
+        watch.wait_for(r"SEIZURE reviewed: rejected by night. chewing\x1b[2J\nforged line")
+        watch.process.send_signal(signal.SIGINT)
+        assert watch.finish() == 0
+    assert "\x1b" not in watch.output
+
+
+def test_watch_gives_earlier_changes_as_lines_of_json(service, bed, alert):
+    lines = invoke("watch", "--url", service.url, "--stream", bed, "--after=0", "--json", "--duration=1").splitlines()
+    assert [(event["id"], event["state"]) for event in map(json.loads, lines)] == [
+        (alert["id"], "raised"),
+        (alert["id"], "ended"),
+    ]
