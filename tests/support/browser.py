@@ -1,8 +1,11 @@
 """Real Chromium, from PATH, able to reach this machine only."""
 
 import contextlib
+import io
 import shutil
 
+import numpy as np
+from PIL import Image, ImageColor
 from playwright.sync_api import expect, sync_playwright
 
 DESKTOP = {"width": 1440, "height": 900}
@@ -59,3 +62,14 @@ def visit(browser, url, *, viewport=DESKTOP, **options):
             yield page
         finally:
             assert not faults, faults
+
+
+def tile(page, name):
+    return page.locator(".tile").filter(has=page.get_by_role("link", name=name, exact=True))
+
+
+def painted(locator, colour):
+    """Return a mask of the pixels in an element's picture that are close to one of the theme's colours."""
+    wanted = locator.evaluate("(element, name) => getComputedStyle(element).getPropertyValue(name)", f"--{colour}")
+    pixels = np.asarray(Image.open(io.BytesIO(locator.screenshot())).convert("RGB"), dtype=int)
+    return np.abs(pixels - ImageColor.getrgb(wanted)).max(axis=2) < 40

@@ -90,6 +90,7 @@ export class Eeg {
     this.#blocks = [...blocks, traces];
     if (this.#suggestGain() || fresh) this.#redraw();
     else this.#paper.draw(traces);
+    this.slideTo(this.#leftS);
   }
 
   clear() {

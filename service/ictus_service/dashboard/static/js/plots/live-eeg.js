@@ -38,10 +38,10 @@ export function liveEeg(id, signal) {
     // More than a window behind, as with a fast replay or after the tab was hidden: skip to the present.
     if (feed.endS !== null && (!follows || traces.end_s - feed.endS > 0.9 * eeg.widthS)) return restart();
     if (!traces.min[0]?.length) return;
-    eeg.show(traces, { append: follows });
     feed.endS = traces.end_s;
     feed.headS = Math.max(feed.headS ?? feed.endS - TRAIL_S, feed.endS - 2);
     eeg.slideTo(feed.headS - eeg.widthS);
+    eeg.show(traces, { append: follows });
   }
 
   function scroll(time) {

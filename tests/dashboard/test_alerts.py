@@ -1,0 +1,106 @@
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.browser import painted, tile
+from tests.support.clients import invoke
+from tests.support.server import until
+
+MARKUP = "<img src=x onerror=\"alert('1')\"> & ?#%41"
+
+
+def download(page, name):
+    with page.expect_download() as event:
+        page.get_by_role("link", name=name).click()
+    return event.value.path().read_bytes()
+
+
+def test_replayed_seizure_is_seen_acknowledged_and_reviewed_on_every_page(open_page, service, held_out, bed):
+    page, other = open_page(), open_page(f"/alerts?stream={bed}")
+    invoke("replay", held_out, "--url", service.url, "--model=patient", "--stream", bed, "--speed=0")
+    for each in (page, other):
+        expect(each.locator("#attention li")).to_contain_text(["Seizure" + bed])
+    page.get_by_role("link", name="Open clip").click()
+    page.get_by_label("Your name").fill("night")
+    page.locator("#attention").get_by_role("button", name="Acknowledge").click()
+    expect(other.locator("#attention li")).to_have_count(0)
+    expect(other.locator("tbody tr")).to_contain_text(["night"])
+
+    paper = page.locator(".sheet")
+    until(lambda: painted(paper, "trace-used").sum() > 500)
+    page.get_by_label("Position in the clip").fill("20")
+    expect(page.locator(".ruler")).to_contain_text("0:20")
+    paper.click(position={"x": paper.bounding_box()["width"] * 0.45, "y": 100})
+    page.get_by_label("End, in s").fill("45")
+    page.get_by_label("Note").fill("rhythmic")
+    page.get_by_role("button", name="Confirm seizure").click()
+    expect(other.locator("tbody tr")).to_contain_text(["Confirmedrhythmic"])
+    (alert,) = service.alerts(stream=bed)
+    assert (alert["onset_s"], alert["offset_s"]) == (pytest.approx(24.5, abs=0.03), 45)
+    assert download(page, "Download EDF+").startswith(b"0       ")
+    assert f"{alert['onset_s']:.2f}\t".encode() in download(other, "Export SzCORE TSV")
+    assert download(other, "Export CSV").count(b"\n") == 2
+
+    other.get_by_label("Standing").select_option("Rejected")
+    expect(other.get_by_text("No alert matches")).to_be_visible()
+    page.get_by_role("button", name="Reject as false").click()
+    expect(other.locator("tbody tr")).to_contain_text(["Rejected"])
+
+
+def test_markup_in_names_and_notes_is_plain_text_in_every_view(open_page, start_bed, patient):
+    channel = "<i>channel"
+    start_bed(MARKUP, 70)
+    start_bed("labels", 2, model="adaptive", channels=[channel, *patient.info.channels[1:]])
+    page = open_page()
+
+    def shows(selector, text):
+        expect(page.locator(selector).filter(has_text=text).first).to_be_visible()
+        assert page.locator("img:not(.brand img), main i:not(.scale i), u").count() == 0
+
+    shows("#attention", MARKUP)
+    shows(".tile", MARKUP)
+    tile(page, MARKUP).get_by_role("link").click()
+    shows("h1", MARKUP)
+    page.get_by_role("link", name="Its alerts").click()
+    shows("tbody", MARKUP)
+    page.get_by_role("link", name="Review the clip").click()
+    page.get_by_label("Note").fill(MARKUP)
+    page.get_by_label("Your name").fill("<u>nurse")
+    page.get_by_role("button", name="Reject as false").click()
+    shows(".history", f"Rejected by <u>nurse{MARKUP}")
+    for route, selector, text in [
+        ("/alerts", "tbody .note", MARKUP),
+        ("/streams/labels", ".facts", channel),
+        ("/streams/labels", ".labels", channel),
+    ]:
+        page.evaluate("(route) => { location.hash = route; }", route)
+        shows(selector, text)
+
+
+def test_keyboard_alone_acknowledges_and_reviews(open_page, service, start_bed, bed):
+    def tab_to(text):
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.evaluate("(document.activeElement.labels?.[0] ?? document.activeElement).textContent") == text:
+                return
+        pytest.fail(f"Tab never reaches {text!r}")
+
+    start_bed(bed, 35)
+    page = open_page()
+    expect(tile(page, bed)).to_be_visible()
+    tab_to("Acknowledge")
+    page.keyboard.press("Enter")
+    expect(page.locator("#attention li")).to_have_count(0)
+    for link, arrival in [
+        (bed, "Mark onset now"),
+        ("Its alerts", "Review the clip"),
+        ("Review the clip", "Not reviewed yet"),
+    ]:
+        tab_to(link)
+        page.keyboard.press("Enter")
+        expect(page.get_by_text(arrival)).to_be_visible()
+    tab_to("Onset, in s")
+    page.keyboard.type("25.25")
+    tab_to("Confirm seizure")
+    page.keyboard.press("Space")
+    expect(page.locator(".verdict")).to_contain_text("Confirmed")
+    assert service.alerts(stream=bed)[0]["onset_s"] == 25.25
