@@ -6,8 +6,11 @@ Each row starts a real `ictus serve` process. The sender runs in this one, on th
 import argparse
 import shutil
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 import psutil
@@ -22,6 +25,7 @@ from ictus_signals.simulator import SimulatedPatient
 from ictus_signals.stream import Chunk, Seizure
 from tests.support.server import Server
 
+ICTUS = Path(sys.executable).with_name("ictus")
 BED = SimulatedPatient(n_channels=16, rate_hz=400.0)
 DENSE = SimulatedPatient(n_channels=128, rate_hz=5000.0)
 
@@ -63,8 +67,11 @@ def measure_start(model: Path) -> None:
                     before_s = cpu_s(server)
                     time.sleep(5)
                     idle, memory = (cpu_s(server) - before_s) / 5, psutil.Process(server.process.pid).memory_info().rss
-    print("| Ready with one model, median of 5 (s) | Idle CPU (% of a core) | Idle memory (MB) |\n| --- | --- | --- |")
-    print(f"| {statistics.median(times_s[1:]):.2f} | {100 * idle:.1f} | {memory / 2**20:.0f} |\n", flush=True)
+    helps_s = timeit.repeat(lambda: subprocess.check_output([ICTUS, "--help"]), number=1, repeat=9)
+    print("| Measure | Result |\n| --- | --- |")
+    print(f"| `ictus --help`, median of 9 | {statistics.median(helps_s):.2f} s |")
+    print(f"| `ictus serve` ready with one model, median of 5 | {statistics.median(times_s[1:]):.2f} s |")
+    print(f"| Idle | {100 * idle:.1f}% of a core, {memory / 2**20:.0f} MB |\n", flush=True)
 
 
 def measure_dense(model: Path, duration_s: float) -> None:
@@ -95,7 +102,9 @@ def measure_ward(model: Path, duration_s: float, counts: list[int], *, seizure: 
             share = (cpu_s(server) - marks[0]) / duration_s
             memory = psutil.Process(server.process.pid).memory_info().rss
             alerts = report["detected"] + report["false_alarms"]
-        cells = f"{percentiles(report)} | {report['lost_samples']} | {alerts} | {100 * share:.0f} | {memory / 2**20:.0f}"
+        cells = (
+            f"{percentiles(report)} | {report['lost_samples']} | {alerts} | {100 * share:.0f} | {memory / 2**20:.0f}"
+        )
         print(f"| {count} | {cells} |", flush=True)
     print()
 

@@ -33,9 +33,8 @@ class Registry:
         self.damaged: dict[str, str] = {}
         """Why an uploaded model could not be loaded at the start."""
         self.models[BUILT_IN].warm_up()
-        for path in dict.fromkeys(settings.models):
-            if str(path) != BUILT_IN:
-                self._load_given(path)
+        for path in settings.model_files:
+            self._load_given(path)
         self._fixed = frozenset(self.models)
         folder.mkdir(exist_ok=True)
         for path in sorted(folder.glob("*.ictus")):

@@ -16,6 +16,7 @@ from typing import Any
 import uvicorn
 
 from ictus_service.api.app import create_app
+from ictus_service.api.shortcut import ShortcutProtocol
 from ictus_service.errors import SettingsError
 from ictus_service.logs import fields, structured_logs
 from ictus_service.registry import Registry
@@ -37,8 +38,8 @@ def run(
     check_exposure(settings, keyring)
     lsl.configure(known_peers=settings.lsl_peers)
     with state.locked(), structured_logs(settings.log_level, settings.log_format), _bind(settings) as listener:
-        registry = Registry(state.models, settings)
         _tune_process()
+        registry = Registry(state.models, settings)
 
         async def serve() -> None:
             service = Service(settings, state, keyring, registry)
@@ -96,9 +97,12 @@ class _Server(uvicorn.Server):
     def capture_signals(self) -> Generator[None]:
         """Unlike uvicorn's own, do not raise the signal again: the service has yet to save its state."""
         numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-        for number in numbers:
-            signal.signal(number, self.handle_exit)
-        yield
+        before = {number: signal.signal(number, self.handle_exit) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in before.items():
+                signal.signal(number, handler)
 
 
 def _configure(service: Service) -> uvicorn.Config:
@@ -110,7 +114,7 @@ def _configure(service: Service) -> uvicorn.Config:
         access_log=False,
         server_header=False,
         proxy_headers=False,
-        ws="websockets-sansio",
+        ws=ShortcutProtocol,
         # Beyond the frame limit, so that a frame that is only somewhat too large gets an explanation.
         ws_max_size=int(4 * settings.max_frame_mb * MEGABYTE) + 1024,
         ws_per_message_deflate=False,
@@ -160,6 +164,8 @@ def _print_url(url: str) -> None:
 def _tune_process() -> None:
     # A disk thread that holds the interpreter would otherwise keep a result waiting for 5 ms.
     sys.setswitchinterval(0.001)
+    # The service makes few cycles, and a full collection over a thousand streams takes tens of milliseconds.
+    gc.set_threshold(20_000, 20, 100)
     if sys.platform != "win32":
         import resource
 

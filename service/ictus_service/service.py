@@ -2,13 +2,16 @@
 
 import asyncio
 import contextlib
+import re
 import shutil
 import time
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pydantic import ValidationError
 from starlette.types import ASGIApp
 
 from ictus_service.alerts import changes, store
@@ -19,10 +22,10 @@ from ictus_service.archive.clips import ClipStore
 from ictus_service.cluster import Cluster
 from ictus_service.database import DISK_ERRORS, Database
 from ictus_service.epochs import EpochHub
-from ictus_service.errors import SettingsError, TakenError
+from ictus_service.errors import SettingsError, TakenError, describe_invalid
 from ictus_service.metrics import Metrics
 from ictus_service.registry import Registry
-from ictus_service.schemas.common import Health
+from ictus_service.schemas.common import MAX_NAME_LENGTH, Health
 from ictus_service.schemas.streams import Attachment
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.state import StateFolder
@@ -133,8 +136,13 @@ class Service:
             raise SettingsError(f"--lsl-markers names the stream {min(strays)!r}, which no --lsl attaches")
         for source, model in given.items():
             await asyncio.to_thread(lsl.local_clock)  # fails now, and clearly, if liblsl cannot be used
-            stream_id, name = source.replace("/", "_"), model.removesuffix(".ictus").rpartition("/")[2]
-            attachment = Attachment(source=source, model=name, markers=markers.get(source))
+            stream_id = re.sub(r"[\x00-\x1f\x7f-\x9f/]", "_", source)[:MAX_NAME_LENGTH]
+            name = Path(model).stem if model.endswith(".ictus") else model
+            self.registry.get(name)
+            try:
+                attachment = Attachment(source=source, model=name, markers=markers.get(source))
+            except ValidationError as error:
+                raise SettingsError(f"bad --lsl: {describe_invalid(error.errors())}") from None
             running = self.ward.streams.get(stream_id)
             attached = running is not None and running.feed is not None and running.record.given == attachment
             if not attached and self.cluster.owner(stream_id) is None:

@@ -118,6 +118,13 @@ class Settings(BaseSettings):
         """Tell whether only this machine can reach the service."""
         return is_loopback(self.host)
 
+    @property
+    def model_files(self) -> list[Path]:
+        """The files given as models, or in place of a model's name in `lsl`."""
+        named = (Path(pair.rpartition("=")[2]) for pair in self.lsl if pair.endswith(".ictus"))
+        files = {path.resolve(): path for path in self.models if str(path) != "adaptive"}
+        return [*files.values(), *{path for path in named if path.stem not in {p.stem for p in files.values()}}]
+
     def signing_key(self, target: WebhookTarget) -> bytes:
         """Return the key that signs a target's webhooks."""
         secret = target.secret or self.webhook_secret

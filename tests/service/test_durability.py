@@ -43,7 +43,7 @@ def test_lsl_attachments_marks_and_changed_models_are_back_after_a_kill(tmp_path
     with (
         amplifier(given, labels) as first,
         amplifier(attached, labels) as second,
-        Server(tmp_path, "--model", model_path, "--lsl", f"{given}=adaptive") as server,
+        Server(tmp_path, "--lsl", f"{given}=adaptive", "--lsl", f"{unique('absent')}={model_path}") as server,
     ):
         server.http.put("/v1/streams/bed/lsl", json={"source": attached, "model": "patient"}).raise_for_status()
         until(lambda: server.stream(given)["connected"])
@@ -51,7 +51,7 @@ def test_lsl_attachments_marks_and_changed_models_are_back_after_a_kill(tmp_path
         server.http.post("/v1/streams/bed/marks", json={"onset_s": 25}).raise_for_status()
         server.kill()
         server.start()
-        until(lambda: [stream["connected"] for stream in server.get("/v1/streams")["items"]] == [True, True])
+        until(lambda: [stream["connected"] for stream in server.get("/v1/streams")["items"]] == [False, True, True])
         first.push(minute)
         second.push(minute)
         alerts = until(lambda: len(found := server.alerts(kind="seizure")) == 2 and found)

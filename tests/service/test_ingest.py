@@ -1,11 +1,17 @@
+import itertools
 import json
 import math
 import struct
+import time
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from websockets.exceptions import ConnectionClosed
+from websockets.frames import Frame, Opcode
 
+from ictus_signals.frames import encode_frame
 from ictus_signals.stream import StreamInfo
 from tests.support.server import assert_same_epochs, until
 
@@ -216,3 +222,26 @@ def test_predict_scores_samples_once_and_raises_no_alert(server, patient, minute
     assert_same_epochs(epochs, [result for result in expected if result.end_s <= 30])
     assert epochs[-1]["alarm"]
     assert server.get("/v1/alerts", kind="seizure", limit=1)["items"] == before
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 2**32))
+def test_bytes_may_be_cut_anywhere_and_mixed_with_pings_and_fragments(server, patient, minute, expected, seed):
+    random = np.random.default_rng(seed)
+    edges = np.unique([0, 4000, *np.cumsum(random.choice([1, 3, 40, 100, 2100], 40, p=[0.2, 0.2, 0.3, 0.25, 0.05]))])
+    wire = b""
+    for start, stop in itertools.pairwise(edges[edges <= 4000]):
+        data, way = encode_frame(int(start), minute[start:stop]), random.integers(8)
+        frames = {
+            0: [Frame(Opcode.BINARY, data[:20], fin=False), Frame(Opcode.PING, b""), Frame(Opcode.CONT, data[20:])],
+            1: [Frame(Opcode.TEXT, json.dumps({"samples": minute[start:stop].tolist()}).encode())],
+        }.get(way, [Frame(Opcode.BINARY, data)])
+        wire += b"".join(frame.serialize(mask=True) for frame in frames)
+    with server.ingest("cut-anywhere", patient.info, results=True) as sender:
+        cuts = np.unique([0, 1, 3, len(wire), *random.integers(len(wire), size=30)])
+        with sender.socket.protocol_mutex:  # keeps the client's own pongs and pings out of the middle of a frame
+            for start, stop in itertools.pairwise(cuts):
+                sender.socket.socket.sendall(wire[start:stop])
+                time.sleep(0.001)
+        sender.end()
+    assert_same_epochs(sender.having(type="epoch"), [result for result in expected if result.end_s <= 10])

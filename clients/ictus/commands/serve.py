@@ -1,5 +1,6 @@
 """`ictus serve`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -38,6 +39,7 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service: ingest, alerts, the API and the dashboard."""
+    gc.set_threshold(20_000)  # the imports make many objects and no garbage
     from ictus_service.settings import load_settings
 
     settings = load_settings(

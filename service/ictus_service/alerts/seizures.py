@@ -33,7 +33,7 @@ class SeizureRule:
         if self.alert is not None and self.alert.active:
             return self._follow(self._current(self.alert), result)
         # An alarm also holds on through unjudged epochs and after a seizure. Neither is evidence of one.
-        if not result.alarm or result.score is None or (self._just_lost(result) and result.score < threshold):
+        if not result.alarm or result.p_ictal is None or max(result.p_ictal, result.score or 0.0) < threshold:
             return False
         if self.alert is not None and self._just_lost(result):
             change = changes.resumed(self._current(self.alert))

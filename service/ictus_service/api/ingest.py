@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import json
 import logging
 import math
@@ -11,8 +12,10 @@ from typing import Any
 import numpy as np
 import orjson
 from pydantic import TypeAdapter, ValidationError
+from starlette.types import Message
 from starlette.websockets import WebSocket
 
+from ictus_service.api.shortcut import Shortcut
 from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with, send_error, send_json
 from ictus_service.epochs import epoch_text
 from ictus_service.errors import RefusalError, TooLargeError, describe_invalid
@@ -28,6 +31,7 @@ from ictus_signals.frames import MAX_SAMPLE_INDEX, Frame, FrameError, decode_fra
 from ictus_signals.stream import Samples
 
 _HELLO_S = 10.0
+_TURN_S = 0.002
 _EXAMPLE = '{"model": "adaptive", "rate_hz": 256, "channels": ["C3", "C4"], "unit": "uV"}'
 _NAME: TypeAdapter[str] = TypeAdapter(Name)
 _log = logging.getLogger(__name__)
@@ -52,6 +56,8 @@ class _Connection:
         self._most_bytes = int(service.settings.max_frame_mb * MEGABYTE)
         self._closing: asyncio.Task[None] | None = None
         self._ending = False
+        self._fault: Exception | None = None
+        self._turn_ends = 0.0
 
     def stop(self, reason: str) -> None:
         self.connected = False
@@ -73,7 +79,7 @@ class _Connection:
         except Exception:
             _log.exception("ingest failed", extra=fields(stream=stream and stream.id))
             if stream is not None and stream.feed is self:
-                stream.detector = None  # its state is unknown, so the next connection gets a new one
+                stream.fail()
             await close_with(self._socket, "the service could not judge this stream; see its log", code=FAULT)
         finally:
             if stream is not None and stream.feed is self:
@@ -102,47 +108,77 @@ class _Connection:
             raise RefusalError(f"bad hello ({describe_invalid(error.errors())}); begin with {_EXAMPLE}") from None
 
     async def _receive_all(self, stream: LiveStream, hello: Hello) -> None:
-        receive, n_channels = self._socket.receive, len(hello.channels)
-        while (message := await receive())["type"] == "websocket.receive" and self.connected:
+        shortcut, take = Shortcut.of(self._socket.scope), functools.partial(self._take, stream, hello)
+        while True:
+            shortcut.take = take
+            try:
+                message = await self._socket.receive()
+            finally:
+                shortcut.take = None
+            if self._fault:
+                raise self._fault
+            if message["type"] != "websocket.receive" or not self.connected:
+                return
             if not self._admitted():
                 raise RefusalError("the token is no longer valid")
-            data = message.get("bytes")
             try:
-                if (size := len(message["text"] if data is None else data)) > self._most_bytes:
-                    raise TooLargeError(
-                        f"a frame of {size} bytes is over the limit of {self._most_bytes} (max_frame_mb); "
-                        "send fewer samples at a time"
-                    )
-                if data is not None:
-                    await self._push(stream, hello, decode_frame(data, n_channels=n_channels))
-                elif not await self._obey(stream, hello, message["text"]):
+                if not await self._handle(stream, hello, message):
                     return
             except IctusError as error:
                 await send_error(self._socket, error, fatal=False)
 
-    async def _push(self, stream: LiveStream, hello: Hello, frame: Frame) -> None:
+    def _take(self, stream: LiveStream, hello: Hello, data: bytes) -> list[str] | None:
+        """Judge an ordinary frame on the spot. One that is declined comes to `_receive_all`, which says why."""
+        if not self.connected or len(data) > self._most_bytes or not self._admitted():
+            return None
+        try:
+            first, sent_at, samples = decode_frame(data, n_channels=len(hello.channels))
+            return self._push(stream, hello, first, sent_at, samples) if len(samples) <= hello.rate_hz else None
+        except IctusError:
+            return None
+        except Exception as error:
+            self._fault = error
+            return None
+
+    async def _handle(self, stream: LiveStream, hello: Hello, message: Message) -> bool:
+        """Act on a message, and tell whether the stream goes on."""
+        data = message.get("bytes")
+        if (size := len(message["text"] if data is None else data)) > self._most_bytes:
+            raise TooLargeError(
+                f"a frame of {size} bytes is over the limit of {self._most_bytes} (max_frame_mb); "
+                "send fewer samples at a time"
+            )
+        if data is None:
+            return await self._obey(stream, hello, message["text"])
+        await self._push_frame(stream, hello, decode_frame(data, n_channels=len(hello.channels)))
+        return True
+
+    async def _push_frame(self, stream: LiveStream, hello: Hello, frame: Frame) -> None:
+        """Take a frame a second at a time, with turns for the other streams in between."""
         first, sent_at, samples = frame
+        second = int(hello.rate_hz)
+        for start in range(0, len(samples), second):
+            if time.monotonic() > self._turn_ends:
+                await asyncio.sleep(0)
+                self._turn_ends = time.monotonic() + _TURN_S
+            if not self.connected:
+                return
+            for text in self._push(stream, hello, first + start, sent_at, samples[start : start + second]):
+                await self._socket.send_text(text)
+
+    def _push(self, stream: LiveStream, hello: Hello, first: int, sent_at: float, samples: Samples) -> list[str]:
         now = time.time()
         stream.lag_s = lag_s = self._lag.push(sent_at, now)
-        second = int(hello.rate_hz)
-        # A long frame is taken a second at a time, with a turn for the other streams in between.
-        for start in range(0, len(samples), second):
-            if start:
-                await asyncio.sleep(0)
-                if not self.connected:
-                    return
-            results = stream.push(first + start, samples[start : start + second], sent_at=now - lag_s)
-            if hello.results:
-                for result in results:
-                    await self._socket.send_text(epoch_text(stream.id, result))
+        results = stream.push(first, samples, sent_at=now - lag_s)
         stream.rate.push(stream.next_sample, sent_at if sent_at > 0 else now)
+        return [epoch_text(stream.id, result) for result in results] if results and hello.results else []
 
     async def _obey(self, stream: LiveStream, hello: Hello, text: str) -> bool:
-        """Act on a text message, and tell whether the stream goes on."""
         message = _parse(text)
         kind = message.get("type")
         if "samples" in message:
-            await self._push(stream, hello, json_frame(message, len(hello.channels), next_sample=stream.next_sample))
+            frame = json_frame(message, len(hello.channels), next_sample=stream.next_sample)
+            await self._push_frame(stream, hello, frame)
         elif kind == "sync":
             await send_json(self._socket, type="ack", next_sample=stream.next_sample)
         elif kind == "mark":

@@ -23,50 +23,41 @@ _SHAPE = (60, 4)
 """Seconds × (p_ictal, p_early, score, alarm); NaN where nothing was judged."""
 _PRUNED_AT_ONCE = 20_000
 
-Second = tuple[int, float, float, float, float]
+Row = tuple[float, float, float | None, float | None, bool]
+"""An epoch's end, p_ictal, p_early, score and alarm."""
 
 
 class TrendRecorder:
-    """Collects one stream's seconds until they are taken away."""
+    """Collects one stream's judged epochs until they are taken away."""
 
     def __init__(self) -> None:
-        self._seconds: list[Second] = []
+        self._rows: list[Row] = []
 
     def push(self, result: EpochResult) -> None:
-        """Add an epoch to the second in which it ends."""
-        if result.p_ictal is None:
-            return
-        second = math.ceil(result.end_s) - 1
-        early = math.nan if result.p_early is None else result.p_early
-        row = (second, result.p_ictal, early, result.score or 0.0, float(result.alarm))
-        if self._seconds and (last := self._seconds[-1])[0] == second:
-            self._seconds[-1] = (second, *map(max, last[1:], row[1:]))  # type: ignore[assignment]
-        else:
-            self._seconds.append(row)
+        """Add an epoch."""
+        if result.p_ictal is not None:
+            self._rows.append((result.end_s, result.p_ictal, result.p_early, result.score, result.alarm))
 
     def __len__(self) -> int:
-        return len(self._seconds)
+        return len(self._rows)
 
-    def take(self) -> list[Second]:
+    def take(self) -> list[Row]:
         """Return what has been collected, and start afresh."""
-        seconds, self._seconds = self._seconds, []
-        return seconds
+        rows, self._rows = self._rows, []
+        return rows
 
 
-def write(connection: sqlite3.Connection, batches: Sequence[tuple[str, str, list[Second]]]) -> None:
-    """Merge the seconds of each stream and run into their minutes."""
+def write(connection: sqlite3.Connection, batches: Sequence[tuple[str, str, list[Row]]]) -> None:
+    """Merge the epochs of each stream and run into the seconds in which they end."""
     now = time.time()
-    for stream, run, seconds in batches:
-        minutes: dict[int, list[Second]] = {}
-        for row in seconds:
-            minutes.setdefault(row[0] // 60, []).append(row)
-        for minute, rows in minutes.items():
-            key = (stream, run, minute)
+    for stream, run, rows in batches:
+        table = np.array(rows, np.float64)
+        minutes, seconds = np.divmod(np.ceil(table[:, 0]).astype(np.int64) - 1, 60)
+        for minute in set(minutes.tolist()):
+            key, within = (stream, run, minute), minutes == minute
             found = connection.execute("SELECT seconds FROM trends WHERE (stream, run, minute) = (?, ?, ?)", key)
-            stored = found.fetchone()
-            values = _unpack(stored[0]) if stored else np.full(_SHAPE, np.nan)
-            places = [row[0] % 60 for row in rows]
-            values[places] = np.fmax(values[places], [row[1:] for row in rows])
+            values = _unpack(stored[0]) if (stored := found.fetchone()) else np.full(_SHAPE, np.nan)
+            np.fmax.at(values, seconds[within], table[within, 1:])
             connection.execute(
                 "INSERT OR REPLACE INTO trends VALUES (?, ?, ?, ?, ?)", (*key, values.astype(_STORED).tobytes(), now)
             )

@@ -1,6 +1,7 @@
 """Saving streams' records and trends in the background."""
 
 import asyncio
+import heapq
 import time
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
@@ -11,7 +12,9 @@ from ictus_service.streams import record
 from ictus_service.streams.live import LiveStream
 
 _SAVE_EVERY_S = 10.0
-_MOST_SECONDS = 600
+_MOST_EPOCHS = 2400
+_AT_ONCE = 50
+"""Routine saves in one call, so that streams which began together do not all fall due together."""
 _MOST_JOBS = 5000
 
 
@@ -30,13 +33,14 @@ class Keeper:
         if self._jobs > _MOST_JOBS:
             return
         overdue = time.monotonic() - _SAVE_EVERY_S
-        due = []
+        changed, due = [], []
         for stream in streams:
             saved_at, position = self._saved.get(stream.id, (0.0, 0))
-            moved = position != stream.next_sample and (saved_at < overdue or len(stream.trend) > _MOST_SECONDS)
-            if stream.changed or moved:
+            if stream.changed:
+                changed.append(stream)
+            elif position != stream.next_sample and (saved_at < overdue or len(stream.trend) > _MOST_EPOCHS):
                 due.append(stream)
-        if due:
+        if due := changed + heapq.nsmallest(_AT_ONCE, due, key=lambda stream: self._saved.get(stream.id, (0.0, 0))):
             self.save(due)
             self.save_trends(due)
 

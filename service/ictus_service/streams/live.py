@@ -162,6 +162,12 @@ class LiveStream:
         if self.seizures.interrupt(why, at_s=self.now_s):
             self._seizure_changed()
 
+    def fail(self) -> None:
+        """Give up a detector that has raised an error. The next connection brings a new one."""
+        self.detector = None
+        self.trouble = "the service could not judge it; see its log"
+        self._lose()
+
     def end(self, reason: str) -> None:
         """Finish the run in good order."""
         self.suspend(reason)

@@ -73,6 +73,8 @@ class LslFeed:
                         item()
                 except Exception:
                     _log.exception("LSL samples could not be judged", extra=fields(stream=self.stream.id))
+                    self.stream.fail()
+                    self.reader.reconnecting.set()
         finally:
             self.reader.stopping.set()
             await asyncio.to_thread(self.reader.join)
@@ -191,7 +193,7 @@ class LslFeed:
             for start in range(0, len(samples), second):
                 if start or not self._queue.empty():
                     await asyncio.sleep(0)
-                if self.reader.stopping.is_set():
+                if self.reader.stopping.is_set() or stream.detector is None:
                     return
                 stream.push(self._offset + first + start, samples[start : start + second], sent_at=delivery.sent_at)
         stream.rate.push(stream.next_sample, delivery.stamp)

@@ -57,6 +57,8 @@ class LslReader:
 
     def __init__(self, attachment: Attachment, receiver: Receiver) -> None:
         self.stopping = threading.Event()
+        self.reconnecting = threading.Event()
+        """Set it to have the signal opened afresh."""
         self._attachment = attachment
         self._receiver = receiver
         self._reading: tuple[lsl.Inlet, lsl.Timeline] | None = None
@@ -113,7 +115,8 @@ class LslReader:
 
     def _drain(self, inlet: lsl.Inlet, timeline: lsl.Timeline) -> None:
         heard_at = time.monotonic()
-        while not self.stopping.is_set():
+        self.reconnecting.clear()
+        while not (self.stopping.is_set() or self.reconnecting.is_set()):
             samples, stamps = inlet.pull(timeout_s=_POLL_S)
             now, backlog_s = time.monotonic(), inlet.backlog_s
             chunks = timeline.push(samples, stamps, now_s=now, drained=not backlog_s)

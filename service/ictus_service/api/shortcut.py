@@ -1,0 +1,95 @@
+"""A short cut for sample frames.
+
+By the usual way a frame passes the websocket parser, a queue, a pause and a resume of its socket, and a task's waking,
+which together cost about as much as judging it. Here a whole, plain binary frame goes straight to a callback, if its
+route is waiting for one. All else, and any frame that the callback declines, takes the usual way, in order.
+"""
+
+from collections.abc import Callable
+
+from starlette.types import Scope
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import apply_mask  # type: ignore[attr-defined]
+
+_KEY = "ictus.shortcut"
+_WHOLE_BINARY, _WHOLE_TEXT, _MASKED = 0x82, 0x81, 0x80
+_LONGEST_BYTES = 2**20
+_MOST_AT_ONCE = 16
+"""Beyond this a sender is flooding, and the usual way makes it wait its turn."""
+_BORROWED = ("queue", "frames", "writable", "close_sent", "handshake_complete")
+
+
+class Shortcut:
+    """A route sets `take` while it waits for a message. It returns the texts to answer with, or None to decline."""
+
+    take: Callable[[bytes], list[str] | None] | None = None
+
+    @staticmethod
+    def of(scope: Scope) -> "Shortcut":
+        """Return a socket's short cut. Under another server it leads nowhere, and all frames come the usual way."""
+        shortcut: Shortcut = scope.get("extensions", {}).get(_KEY) or Shortcut()
+        return shortcut
+
+
+class ShortcutProtocol(WebSocketsSansIOProtocol):
+    """uvicorn's websocket protocol, with the borders between frames found beforehand."""
+
+    _shortcut: Shortcut | None = None
+    _pending = b""
+    _passing = 0
+    """Bytes of a long frame that are still to be passed on."""
+
+    def data_received(self, data: bytes) -> None:
+        if self._shortcut is None:
+            super().data_received(data)
+            self._offer(data)
+            return
+        if self._passing:
+            passed, data = data[: self._passing], data[self._passing :]
+            self._passing -= len(passed)
+            super().data_received(passed)
+        self._split(self._pending + data if self._pending else data, self._shortcut)
+
+    def _offer(self, handshake: bytes) -> None:
+        """Begin after a handshake that came alone, and only on a uvicorn that still has what is borrowed from it."""
+        known = all(hasattr(self, name) for name in _BORROWED) and hasattr(self, "scope")
+        if known and not self.handshake_complete and handshake.find(b"\r\n\r\n") == len(handshake) - 4:
+            self._shortcut = self.scope["extensions"][_KEY] = Shortcut()  # type: ignore[assignment]
+
+    def _split(self, data: bytes, shortcut: Shortcut) -> None:
+        start, size, taken = 0, len(data), 0
+        while size - start >= 2 and not self.transport.is_closing():
+            length, payload = data[start + 1] & 0x7F, start + 2
+            if length > 125:
+                payload += 2 if length == 126 else 8
+                length = int.from_bytes(data[start + 2 : payload], "big")
+            masked = data[start + 1] & _MASKED
+            payload += 4 if masked else 0
+            stop = payload + length
+            if payload > size or (stop > size and length <= _LONGEST_BYTES):
+                break
+            plain = masked and data[start] == _WHOLE_BINARY and stop <= size and taken < _MOST_AT_ONCE
+            if plain and self._take(shortcut, data, payload, stop):
+                taken += 1
+            else:
+                self._passing = max(0, stop - size)
+                super().data_received(data[start:stop])
+            start = stop
+        self._pending = data[start:]
+
+    def _take(self, shortcut: Shortcut, data: bytes, payload: int, stop: int) -> bool:
+        take = shortcut.take
+        if take is None or self.frames or self.close_sent or not self.queue.empty() or not self.writable.is_set():
+            return False
+        answers = take(apply_mask(memoryview(data)[payload:stop], data[payload - 4 : payload]))
+        if answers:
+            self.transport.write(b"".join(map(_text_frame, answers)))
+        return answers is not None
+
+
+def _text_frame(text: str) -> bytes:
+    """Frame a text of under 64 KB."""
+    data = text.encode()
+    if len(data) < 126:
+        return bytes((_WHOLE_TEXT, len(data))) + data
+    return bytes((_WHOLE_TEXT, 126, len(data) >> 8, len(data) & 0xFF)) + data
