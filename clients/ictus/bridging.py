@@ -92,6 +92,8 @@ class Bridge:
     def _forward(self, inlet: Inlet, writer: StreamWriter) -> None:
         rate_hz = inlet.info.rate_hz
         with inlet:
+            if self._route.markers:
+                inlet.clock_offset_s()  # the first call is slow, and must not hold samples up just at an onset
             self._say(f"Forwarding {self._route.source!r} to stream {self._route.stream_id!r}; Ctrl-C ends it")
             heard_s, timeline = time.monotonic(), None
             try:

@@ -40,7 +40,7 @@ def _alert(alert: dict[str, Any]) -> str:
             detail = f"{alert['verdict']} by {alert['reviewed_by'] or 'somebody'}. {alert['note']}".strip()
         case _:
             detail = alert["message"]
-    title = "SEIZURE" if seizure else f"technical ({alert['cause']})"
+    title = "SEIZURE alert" if seizure else f"technical alert ({alert['cause']})"
     return f"{title} {alert['state']}: {detail}" + ("" if alert["stored"] else "  [NOT STORED]")
 
 

@@ -28,8 +28,8 @@ def test_demo_ends_by_itself_on_another_port_and_leaves_nothing_behind(tmp_path)
         assert demo.finish() == 0, demo.output
     assert "patients are simulated" in demo.output
     assert re.search(r"Dashboard: http://127\.0\.0\.1:(?!8750\n)\d+\n", demo.output)
-    assert 0 < float(re.search(r"sim-bed-1  SEIZURE raised.* delay of (\S+) s", demo.output)[1]) < 5
-    assert "sim-bed-4  technical (bad_channels) raised" in demo.output
+    assert 0 < float(re.search(r"sim-bed-1  SEIZURE alert raised.* delay (\S+) s", demo.output)[1]) < 5
+    assert "sim-bed-4  technical alert (bad_channels) raised" in demo.output
     assert "Seizures detected  1 of 1" in demo.output
     assert list(tmp_path.iterdir()) == []
 
@@ -45,7 +45,7 @@ def test_demo_on_a_terminal_serves_a_folders_last_seizure_until_it_is_stopped(tm
     flags = ["--data", patient_folder, "--port", port, "--speed=30"]
     with Command("demo", *flags, stdin=line, stdout=line, env={"TMPDIR": str(tmp_path)}) as demo:
         os.close(line)
-        read_until("held-out  SEIZURE raised")
+        read_until("held-out  SEIZURE alert raised")
         assert "until Ctrl-C" in shown
         assert "Training on 2 seizure(s)" in shown
         assert "<title>Ictus</title>" in httpx.get(f"http://127.0.0.1:{port}/", trust_env=False).text

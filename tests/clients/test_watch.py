@@ -16,12 +16,12 @@ def alert(client, bed, patient, seizure_signal):
 
 def test_watch_shows_open_alerts_and_an_outage_and_escapes_what_people_wrote(cable, client, bed, alert):
     with Command("watch", "--url", cable.url, "--stream", bed) as watch:
-        watch.wait_for(f"{bed}  SEIZURE ended")
+        watch.wait_for(f"{bed}  SEIZURE alert ended")
         cable.unplug()
         watch.wait_for("NO ALERTS CAN ARRIVE")
         client.review(alert["id"], "rejected", note="chewing\x1b[2J\nforged line", by="night")
         cable.plug()
-        watch.wait_for(r"SEIZURE reviewed: rejected by night. chewing\x1b[2J\nforged line")
+        watch.wait_for(r"SEIZURE alert reviewed: rejected by night. chewing\x1b[2J\nforged line")
         watch.process.send_signal(signal.SIGINT)
         assert watch.finish() == 0
     assert "\x1b" not in watch.output

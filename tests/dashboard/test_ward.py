@@ -113,3 +113,16 @@ def test_silent_network_is_noticed_and_what_happened_meanwhile_is_shown(open_pag
     cable.plug()
     expect(page.locator("#attention li")).to_have_text([re.compile(r"meanwhile.*Ended")])
     expect(page.locator("#lost")).to_be_hidden()
+
+
+def test_open_question_does_not_hold_up_an_alarm(open_page, client, start_bed):
+    old = start_bed("old", 2)
+    old.end()
+    page = open_page("/streams/old")
+    page.evaluate(LISTEN)
+    page.get_by_role("button", name="Remove stream").click()
+    start_bed("new", 35)
+    hear(page, 2.5)
+    page.get_by_role("dialog").get_by_role("button", name="Stop monitoring").click()
+    expect(page.locator(".tile h2")).to_have_text(["new"])
+    assert [stream["id"] for stream in client.streams()] == ["new"]

@@ -15,7 +15,7 @@ from ictus.progress_bars import progress_bars
 from ictus.replay.measures import describe
 from ictus.replay.playback import Playback
 from ictus.replay.player import play
-from ictus.sdk import Client
+from ictus.sdk import Client, RefusedError
 from ictus.terminal import printable
 from ictus.watching import describe_event
 from ictus_models.recipe import load_recipe
@@ -59,17 +59,23 @@ def _play_ward(client: Client, beds: Sequence[Playback], *, stay: bool) -> None:
         players = [threads.submit(play, client, bed, stop=stop) for bed in beds]
         try:
             while True:
-                finished = [player.result() for player in players if player.done()]
+                finished = all(player.done() for player in players)
                 if event := events.get(timeout_s=0.2):
                     _say(describe_event(event) + _delay(client, event))
-                elif len(finished) == len(beds) and not stay:
+                elif finished and (not stay or all(player.exception() for player in players)):
                     break
         except KeyboardInterrupt:
             pass
         finally:
             stop.set()
     for bed, player in zip(beds, players, strict=True):
-        print(f"\n{bed.stream_id}, with the model {bed.model}\n{describe(player.result())}", flush=True)
+        try:
+            outcome = describe(player.result())
+        except RefusedError as error:
+            if not stay:
+                raise
+            outcome = f"Stopped early: {error}"  # as when somebody has removed the bed in the dashboard
+        print(f"\n{bed.stream_id}, with the model {bed.model}\n{outcome}", flush=True)
 
 
 def _delay(client: Client, alert: dict[str, Any]) -> str:
@@ -77,7 +83,7 @@ def _delay(client: Client, alert: dict[str, Any]) -> str:
         return ""
     marks = client.request("GET", f"/v1/streams/{alert['stream']}")["delays"]["marks"]
     delays_s = [mark["delay_s"] for mark in marks if mark["alarm_s"] == alert["alarm_s"]]
-    return f"; alert with a detection delay of {delays_s[0]:.2f} s" if delays_s else "; no onset is marked yet"
+    return f"; detection delay {delays_s[0]:.2f} s" if delays_s else "; no onset is marked yet"
 
 
 @contextlib.contextmanager
@@ -97,7 +103,9 @@ def _serving(state: Path, port: int | None) -> Iterator[str]:
 @contextlib.contextmanager
 def _ending_gently() -> Iterator[None]:
     """Take a request to terminate, or the closing of the terminal, as Ctrl-C, so that the folder is removed."""
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        numbers.append(signal.SIGHUP)
     before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
     try:
         yield

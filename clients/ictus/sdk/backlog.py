@@ -32,18 +32,19 @@ class Backlog:
         self._keep_s = keep_s
         self._keep = round(keep_s * rate_hz)
         self._most = round((keep_s + _SLACK_S) * rate_hz)
+        self._held = 0
         self._sent: deque[Kept] = deque()
         self._unsent: deque[Kept] = deque()
 
     @property
     def full(self) -> bool:
         """Whether the source should wait."""
-        frames = self._sent or self._unsent
-        return bool(frames) and self.stop_sample - max(self.confirmed, frames[0].chunk.first_sample) > self._most
+        return self._held > self._most and self.confirmed < self.stop_sample
 
     def append(self, frame: Kept) -> None:
         """Queue a frame that comes after all others."""
         self._unsent.append(frame)
+        self._held += len(frame.chunk.samples)
         self.stop_sample = frame.chunk.stop_sample
 
     def take(self) -> Kept | None:
@@ -69,4 +70,5 @@ class Backlog:
             if chunk.stop_sample > position - self._keep:
                 return
             self.dropped += max(0, chunk.stop_sample - max(self.confirmed, chunk.first_sample))
+            self._held -= len(chunk.samples)
             frames.popleft()

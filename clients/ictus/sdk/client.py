@@ -45,7 +45,7 @@ class Client:
     ) -> StreamWriter:
         """Open a new run of a stream. This first connection is tried once; a later one for `retry_s`.
 
-        `on_epoch` is called once with each result, from a background thread, and must return quickly.
+        `on_epoch` is called with each result, never twice, from a background thread, and must return quickly.
         `keep_s` of signal is kept for resending.
         """
         info = StreamInfo(float(rate_hz), tuple(channels))

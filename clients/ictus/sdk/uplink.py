@@ -179,7 +179,7 @@ class Uplink:
             self._work.clear()
             with self.changed:
                 frame, marks = self.backlog.take(), self.marks[marks_sent:]
-                requested, ending = self.requested, self.ending
+                requested, ending, full = self.requested, self.ending, self.backlog.full
             for mark in marks:
                 await socket.send(json.dumps(mark))
             marks_sent += len(marks)
@@ -188,10 +188,9 @@ class Uplink:
                 sent_at = frame.sent_at if frame.kept_since_s >= connected_s else math.nan
                 await socket.send(encode_frame(*frame.chunk, sent_at=sent_at))
                 unsynced_bytes += frame.chunk.samples.nbytes
-            due = unsynced_bytes >= _SYNC_EVERY_BYTES or (
-                unsynced_bytes and time.monotonic() - synced_s > _SYNC_EVERY_S
-            )
-            if due or (not frame and requested > ticket):
+            overdue = unsynced_bytes >= _SYNC_EVERY_BYTES or time.monotonic() - synced_s > _SYNC_EVERY_S
+            awaited = requested > ticket or (full and unsynced_bytes)
+            if overdue if frame else awaited:
                 ticket = ticket if frame else requested
                 synced_s, unsynced_bytes = time.monotonic(), 0
                 self._syncs.append(_Sync(ticket, synced_s))

@@ -31,7 +31,8 @@ def test_file_is_held_up_rather_than_cut():
     backlog.trim(1)
     assert backlog.full
     assert drain(backlog) == list(range(131))
-    backlog.confirmed = 100
+    backlog.confirmed = 1300
+    backlog.trim(1)
     assert (backlog.full, backlog.dropped) == (False, 0)
 
 

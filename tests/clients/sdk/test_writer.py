@@ -55,6 +55,16 @@ def test_gap_is_declared_and_a_repeat_is_dropped(service, open_stream, seizure_s
     assert (counts["received"], counts["lost"], counts["repeated"]) == (1600, 800, 0)
 
 
+def test_long_gap_and_a_thin_fast_signal_do_not_block_the_sender(service, open_stream, bed):
+    noise = np.random.default_rng(0).normal(0, 30, 1000)
+    with open_stream(service.url, model="adaptive", rate_hz=200, channels=["C3"], keep_s=20) as stream:
+        sender = threading.Thread(target=lambda: [stream.send(noise, first_sample=n * 10**6) for n in range(20)])
+        sender.start()
+        sender.join(15)
+        assert not sender.is_alive()
+    assert service.stream(bed)["counts"]["received"] == 20_000
+
+
 def test_what_is_sent_during_an_outage_arrives_afterwards(cable, open_stream, seizure_signal, expected):
     epochs = []
     with open_stream(cable.url, on_epoch=epochs.append) as stream:

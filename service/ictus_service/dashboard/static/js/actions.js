@@ -38,6 +38,20 @@ export function action(job, showFault = (text) => toast(text, { failed: true }))
   };
 }
 
+/** Ask before doing something drastic. The browser's own `confirm` would stop the page, and with it every alarm. */
+export function ask(question, verb) {
+  const answers = [h("button", {}, "Cancel"), h("button", { class: "strong", value: "yes" }, verb)];
+  const form = h("form", { method: "dialog", class: "tools" }, answers);
+  const dialog = h("dialog", { "aria-label": verb }, h("p", {}, question), form);
+  document.body.appendChild(dialog).showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      dialog.remove();
+      resolve(dialog.returnValue === "yes");
+    };
+  });
+}
+
 export const signature = () => preference("name").trim() || null;
 
 export function acknowledgeButton(alerts) {

@@ -17,11 +17,15 @@ export function startLink() {
   connect();
 }
 
-/** Start afresh, as after signing in or out. */
-export function relink() {
+/** Sign in or out with `change`, and start afresh. The pause is on purpose, so it does not count as a loss. */
+export async function changeSession(change) {
   hangUp();
-  state.link = "connecting";
-  return connect();
+  state.link = "signed-out";
+  try {
+    await change();
+  } finally {
+    await connect();
+  }
 }
 
 export const refreshStreams = coalesced(() => loadStreams().catch(fail));

@@ -1,6 +1,6 @@
 // Finding LSL streams, on request only, and attaching one.
 
-import { action, streamLink, toast } from "../actions.js";
+import { action, ask, streamLink, toast } from "../actions.js";
 import { call, get, path } from "../api.js";
 import { field, fill, h, options, panel, refill, select, setText, table } from "../dom.js";
 import { refreshStreams } from "../link.js";
@@ -56,7 +56,7 @@ export function lslPanel(signal) {
     const onsubmit = action(async () => {
       const name = id.value.trim();
       const taken = state.streams.has(name) && state.streams.get(name).state !== "ended";
-      if (taken && !confirm(`${name} is being monitored. Replace its signal with this one?`)) return;
+      if (taken && !(await ask(`${name} is being monitored. Replace its signal with this one?`, "Replace"))) return;
       showFault("");
       const body = {
         source: source.value,
@@ -81,7 +81,7 @@ export function lslPanel(signal) {
 
   function attachedRow({ id, name, stream }) {
     const onclick = action(async () => {
-      if (!confirm(`Detach ${id}? It will no longer be monitored.`)) return;
+      if (!(await ask(`Detach ${id}? It will no longer be monitored.`, "Detach"))) return;
       await call("DELETE", path`v1/streams/${id}/lsl`);
       refreshStreams();
     }, showFault);

@@ -1,6 +1,6 @@
 // The service's models: uploading one, and reading its card.
 
-import { action, toast } from "../actions.js";
+import { action, ask, toast } from "../actions.js";
 import { call, get, ignoreApiError, path } from "../api.js";
 import { facts, field, fill, h, panel, setText } from "../dom.js";
 import { count, duration, probability, some } from "../format.js";
@@ -25,7 +25,7 @@ export function modelsPanel(signal, onModels = () => {}) {
 
   const remover = (name) =>
     action(async () => {
-      if (!confirm(`Delete the model ${name} from the service?`)) return;
+      if (!(await ask(`Delete the model ${name} from the service?`, "Delete"))) return;
       showFault("");
       await call("DELETE", path`v1/models/${name}`);
       await load();
@@ -35,7 +35,11 @@ export function modelsPanel(signal, onModels = () => {}) {
   const onsubmit = action(async () => {
     const [body] = file.files;
     const name = body.name.replace(/\.ictus$/i, "");
-    if (names.includes(name) && !confirm(`Replace the model ${name}? Running streams keep the one they have.`)) return;
+    if (
+      names.includes(name) &&
+      !(await ask(`Replace the model ${name}? Running streams keep the one they have.`, "Replace"))
+    )
+      return;
     showFault("");
     await call("PUT", path`v1/models/${name}`, { body, timeoutS: 300 });
     upload.reset();

@@ -3,7 +3,7 @@
 import { action } from "../actions.js";
 import { call } from "../api.js";
 import { field, fill, h, panel, select } from "../dom.js";
-import { relink } from "../link.js";
+import { changeSession } from "../link.js";
 import { preference, setPreference } from "../preferences.js";
 import { testSound } from "../sound.js";
 import { isAdmin, state } from "../state.js";
@@ -34,10 +34,7 @@ function screenPanel() {
   const rename = () => setPreference("name", name.value);
   const name = h("input", { maxlength: 100, autocomplete: "name", value: preference("name"), oninput: rename });
   const theme = select(THEMES, preference("theme"), () => setPreference("theme", theme.value));
-  const signOut = action(async () => {
-    await call("DELETE", "v1/session");
-    await relink();
-  });
+  const signOut = action(() => changeSession(() => call("DELETE", "v1/session")));
   const { identity } = state;
   return panel(
     "This screen",

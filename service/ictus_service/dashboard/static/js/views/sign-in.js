@@ -3,7 +3,7 @@
 import { action } from "../actions.js";
 import { ApiError, call } from "../api.js";
 import { field, fill, h, setText } from "../dom.js";
-import { relink } from "../link.js";
+import { changeSession } from "../link.js";
 
 export function signInView(root) {
   const token = h("input", { type: "password", required: true, autocomplete: "current-password" });
@@ -14,13 +14,18 @@ export function signInView(root) {
       await call("DELETE", "v1/session");
       throw new ApiError("this token may only send samples; use one with the view or the admin role", 403);
     }
-    await relink();
   };
   fill(
     root,
     h(
       "form",
-      { class: "panel sign-in", onsubmit: action(signIn, (text) => setText(fault, text)) },
+      {
+        class: "panel sign-in",
+        onsubmit: action(
+          () => changeSession(signIn),
+          (text) => setText(fault, text),
+        ),
+      },
       h("h1", {}, "Sign in"),
       h(
         "p",

@@ -1,6 +1,6 @@
 // The panels of the stream view that hold figures: delay and latency, and the signal and its model.
 
-import { action, toast } from "../actions.js";
+import { action, ask, toast } from "../actions.js";
 import { call, get, ignoreApiError, path } from "../api.js";
 import { facts, field, fill, h, options, panel, refill, table } from "../dom.js";
 import { clock, count, dateAndTime, seconds, some, words } from "../format.js";
@@ -81,7 +81,7 @@ function adminTools(id) {
     refreshStreams();
   });
   const remove = action(async () => {
-    if (!confirm(`Stop monitoring ${id}, and take it off the ward? Its alerts stay.`)) return;
+    if (!(await ask(`Stop monitoring ${id}, and take it off the ward? Its alerts stay.`, "Stop monitoring"))) return;
     await call("DELETE", path`v1/streams/${id}`);
     await refreshStreams();
     location.hash = "#/";
