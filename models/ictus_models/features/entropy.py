@@ -91,4 +91,4 @@ def _shannon_entropy(weights: Floats) -> Floats:
 def _pattern_shares(signals: Floats) -> Floats:
     a, b, c = signals[:, :-2], signals[:, 1:-1], signals[:, 2:]
     patterns = 4 * (a > b) + 2 * (a > c) + (b > c)
-    return np.array([np.bincount(row, minlength=8) for row in patterns]) / (signals.shape[1] - 2.0)
+    return np.array([np.bincount(row, minlength=8) / len(row) for row in patterns])

@@ -44,7 +44,7 @@ class Mechmeche(ChannelwiseSet):
 
     def describe(self, signals: Floats) -> Floats:
         signals = signals - signals.mean(axis=1, keepdims=True)
-        magnitudes = abs(np.fft.rfft(signals))
+        magnitudes = np.abs(np.fft.rfft(signals))
         magnitudes[:, 0] = magnitudes[:, 1]  # with the mean gone this bin holds only rounding, whose logarithm is noise
         complex_signals = analytic(signals)
         frequencies_hz = np.angle(rotations(complex_signals)) * self._rate_hz / math.tau
@@ -56,7 +56,7 @@ class Mechmeche(ChannelwiseSet):
                 prediction_coefficients(signals, 4),
                 _four_statistics(magnitudes[:, 1:])[:, [0, 2, 3]],
                 np.fft.irfft(np.log(magnitudes + FLOOR), signals.shape[1])[:, :4],
-                *map(_four_statistics, (abs(complex_signals), frequencies_hz, *decompose(signals)[1:])),
+                *map(_four_statistics, (np.abs(complex_signals), frequencies_hz, *decompose(signals)[1:])),
                 self._short_time(signals),
             ]
         )

@@ -16,6 +16,5 @@ def prediction_coefficients(signals: Floats, order: int) -> Floats:
     products = lagged_products(signals, order)
     products = products / np.maximum(products[:, :1], 1e-300)
     products[:, 0] = 1 + 1e-12  # a trace of white noise keeps flat lines and pure tones solvable
-    lags = abs(np.subtract.outer(np.arange(order), np.arange(order)))
-    coefficients: Floats = np.linalg.solve(products[:, lags], -products[:, 1:, None])[:, :, 0]
-    return coefficients
+    lags = abs(np.arange(order)[:, None] - np.arange(order))
+    return np.asarray(np.linalg.solve(products[:, lags], -products[:, 1:, None])[:, :, 0])

@@ -19,7 +19,7 @@ from ictus_models.features.time_statistics import moments
 Described = Iterator[tuple[str, Floats]]
 """Names, each with a value for every window or with a row of them."""
 
-_SCALES = np.arange(1, 10)
+_SCALES = range(1, 10)
 _HAT_REACH = 8
 _N_CEPSTRAL = 12
 _MEL_FILTERS, _MEL_POINTS = 40, 512
@@ -31,7 +31,7 @@ class WindowDescriptors:
 
     def __init__(self, n_samples: int, rate_hz: float) -> None:
         self._rate_hz = rate_hz
-        self._hz = np.fft.rfftfreq(n_samples, 1 / rate_hz)
+        self._hz: Floats = fft.rfftfreq(n_samples, 1 / rate_hz)
         self._hann = signal.get_window("hann", n_samples)
         self._tukey = signal.get_window(("tukey", 0.25), 2 * min(31, n_samples // 2))
         self._mel = _mel_filters(rate_hz)
@@ -52,7 +52,7 @@ class WindowDescriptors:
     def _all(self, windows: Floats) -> Described:
         yield from _statistical(windows)
         yield from _temporal(windows, self._rate_hz)
-        yield from _spectral_shape(abs(np.fft.rfft(windows)), self._hz)
+        yield from _spectral_shape(np.abs(np.fft.rfft(windows)), self._hz)
         yield from self._densities(windows)
         yield from self._cepstra(windows)
         yield from self._wavelets(windows)

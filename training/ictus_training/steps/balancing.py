@@ -61,7 +61,7 @@ class Smote(Balancer):
 
     def _resample(self, features: Features, classes: Classes, minority: Mask, factor: float, seed: int) -> Rows:
         for label, target in _scaled(classes[minority], factor).items():
-            neighbours = min(self.neighbours, np.count_nonzero(classes == label) - 1)
+            neighbours = min(self.neighbours, int(np.count_nonzero(classes == label)) - 1)
             settings = {"sampling_strategy": {label: target}, "random_state": seed}
             if neighbours:
                 features, classes = self._grow(features, classes, neighbours, settings)

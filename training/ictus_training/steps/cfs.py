@@ -15,6 +15,7 @@ from ictus_training.steps.base import Count, Floats, Indices, NotNegative, Selec
 
 _CLOSE_SHARE = 0.8
 _LEAST_GAIN = 1e-5
+_ROUNDING = 1e-9
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
@@ -28,7 +29,7 @@ class CFS(Selector):
     """Best-first search for features that tell much of the class and little of each other.
 
     It stops after `patience` expansions in a row without gain. `locally_predictive` then adds each feature that
-    shares more with the class than with any feature already chosen.
+    shares as much with the class as with any feature already chosen.
     """
 
     patience: Count = 5
@@ -45,7 +46,8 @@ class CFS(Selector):
         redundancy = cache(lambda feature: symmetrical_uncertainty(codes, codes[feature]))
         subset = list(self._search(relevance, redundancy))
         for feature in np.argsort(-relevance, kind="stable").tolist() if self.locally_predictive else ():
-            if feature not in subset and all(redundancy(chosen)[feature] < relevance[feature] for chosen in subset):
+            overlap = max(redundancy(chosen)[feature] for chosen in subset)
+            if feature not in subset and overlap <= relevance[feature] + _ROUNDING:
                 subset.append(feature)
         return useful[sorted(subset, key=lambda feature: -relevance[feature])]
 

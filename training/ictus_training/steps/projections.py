@@ -82,7 +82,7 @@ class HighLowPCA(Projection):
         self.mean_: Floats = features.mean(axis=0)
         with np.errstate(invalid="ignore"):  # the shares of variance, unused here, are 0/0 for constant rows
             pca = PCA(svd_solver="covariance_eigh" if n_rows > n_features else "full").fit(features - self.mean_)
-        rank = max(np.count_nonzero(pca.singular_values_ > _ROUNDING * pca.singular_values_[0]), 1)
+        rank = int(np.count_nonzero(pca.singular_values_ > _ROUNDING * pca.singular_values_[0])) or 1
         stop = rank - self.skip
         self.kept_ = np.array([*range(min(self.high, rank)), *range(max(stop - self.low, self.high), stop)])
         self.components_: Floats = pca.components_[self.kept_]

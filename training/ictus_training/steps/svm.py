@@ -36,7 +36,7 @@ class LinearSVM(Classifier):
         self.machine_.fit(features, labels, sample_weight)
         self.classes_ = self.machine_.classes_
         self.weights_ = _pairwise_weights(self.machine_)
-        """From the kernel's values, or for a linear machine from the features, to the margin of each pair of classes."""
+        """From the kernel's values, or a linear machine's features, to the margin of each pair of classes."""
         if self.kernel == "linear":
             self.weights_ = self.machine_.support_vectors_.T @ self.weights_
         self.calibration_ = LogisticRegression().fit(self.margins(features), labels, sample_weight)

@@ -37,7 +37,11 @@ class Request:
 
     def load_recipe(self, own: str) -> Recipe:
         """Return the recipe that the user named, or else the study's own, with the request's seed."""
-        return load_recipe(self.recipe or own).changed(training={"seed": self.seed})
+        from ictus_training.estimators import check_steps
+
+        recipe = load_recipe(self.recipe or own).changed(training={"seed": self.seed})
+        check_steps(recipe)
+        return recipe
 
 
 @dataclass(frozen=True)
