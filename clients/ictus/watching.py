@@ -30,6 +30,8 @@ def _alert(alert: dict[str, Any]) -> str:
             detail = f"at {alert['alarm_s']:.2f} s{channels}"
         case "ended" if seizure:
             detail = f"the alarm was on for {alert['end_s'] - alert['alarm_s']:.0f} s"
+        case "ended":
+            detail = "the fault has cleared"
         case "interrupted":
             detail = "lost from sight, and it may be going on"
         case "escalated":

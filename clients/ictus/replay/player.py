@@ -31,8 +31,9 @@ def play(
 
     with _open(client, playback, via, receive) as writer:
         marks = playback.marks[::-1]
-        start_s = time.perf_counter()
+        start_s = None
         for due_s, chunk in playback.cues():
+            start_s = start_s or time.perf_counter()  # not before the first read, which would have to be caught up
             # A mark goes out just before its onset: in time for the alarm, yet never for signal that was not played.
             while marks and marks[-1][0] * playback.info.rate_hz < chunk.stop_sample:
                 writer.mark(*marks.pop())

@@ -10,7 +10,7 @@ export function clock(seconds) {
 }
 
 export function duration(seconds) {
-  if (seconds < 100) return `${Math.round(seconds)}\u00a0s`;
+  if (seconds < 100 && seconds !== 60) return `${Math.round(seconds)}\u00a0s`;
   return seconds < 3600 ? `${+(seconds / 60).toFixed(1)} min` : `${+(seconds / 3600).toFixed(1)} h`;
 }
 
