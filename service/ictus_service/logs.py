@@ -42,7 +42,8 @@ class _Handler(logging.Handler):
     def write_all(self) -> None:
         while (line := self.lines.get()) is not None:
             with contextlib.suppress(OSError, ValueError):
-                print(line, file=sys.stderr, flush=True)
+                sys.stderr.write(f"{line}\n")
+                sys.stderr.flush()
 
 
 @contextlib.contextmanager

@@ -158,7 +158,8 @@ def _url(settings: Settings, listener: socket.socket) -> str:
 
 
 def _print_url(url: str) -> None:
-    print(f"Ictus is listening on {url}", file=sys.stderr, flush=True)
+    sys.stderr.write(f"Ictus is listening on {url}\n")  # in one piece, since the logs' thread writes there too
+    sys.stderr.flush()
 
 
 def _tune_process() -> None:

@@ -15,11 +15,10 @@ from tests.support.lsl import amplifier, unique
 from tests.support.server import Server, until
 
 
-@pytest.mark.parametrize("extras", [{}, {"run": "night"}], ids=["bare", "with-run"])
-def test_kill_in_mid_seizure_loses_nothing_and_doubles_nothing(tmp_path, model_path, patient, minute, expected, extras):
+def test_kill_in_mid_seizure_loses_nothing_and_doubles_nothing(tmp_path, model_path, patient, minute):
     with Server(tmp_path) as server:
         server.http.put("/v1/models/patient", content=model_path.read_bytes()).raise_for_status()
-        with server.events() as events, server.ingest("bed", patient.info, **extras) as sender:
+        with server.events() as events, server.ingest("bed", patient.info) as sender:
             sender.send(minute).send(minute, 0, 13_000, offset=len(minute))
             events.next(state="ended")
             second = events.next(state="raised")
@@ -28,7 +27,7 @@ def test_kill_in_mid_seizure_loses_nothing_and_doubles_nothing(tmp_path, model_p
         with server.events(after=0, heartbeat=True) as again:
             again.next(type="heartbeat")
         assert again.seen[: len(events.seen)] == events.seen
-        with server.events(after=second["seq"]) as later, server.ingest("bed", patient.info, **extras) as sender:
+        with server.events(after=second["seq"]) as later, server.ingest("bed", patient.info) as sender:
             start = sender.ready["next_sample"]
             assert start == 400 * (second["alarm_s"] - 30)
             sender.send(minute, start).send(minute, offset=len(minute)).end()

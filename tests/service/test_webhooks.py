@@ -20,19 +20,16 @@ def test_webhooks_outlast_a_receiver_that_is_down_and_a_kill(tmp_path, model_pat
             until(lambda: len(flaky.taken) == len(steady.taken) == 3)
         history = server.get(f"/v1/alerts/{alert['id']}/events")["items"]
         assert "hunter2" not in server.log
+        assert_rejected_event_holds_nothing_up(server, steady, alert)
     assert [payload["type"] for payload in flaky.taken] == ["alert.raised", "alert.ended", "alert.acknowledged"]
-    assert [payload["data"] for payload in flaky.taken] == [payload["data"] for payload in steady.taken] == history
-    assert flaky.attempts == [steady.attempts[0]] * 2 + steady.attempts
-    assert len(set(steady.attempts)) == 3
+    assert [payload["data"] for payload in flaky.taken] == [payload["data"] for payload in steady.taken[:3]] == history
+    assert flaky.attempts[:5] == [steady.attempts[0]] * 2 + steady.attempts[:3]
+    assert len(set(steady.attempts[:3])) == 3
 
 
-def test_event_that_a_receiver_rejects_does_not_hold_up_the_rest(tmp_path, model_path, patient, minute):
-    with (
-        Receiver() as receiver,
-        Server(tmp_path, "--model", model_path, webhooks=receiver.url, webhook_secret=SECRET) as server,
-    ):
-        receiver.answer = lambda payload: 422 if payload["type"] == "alert.raised" else 204
-        with server.ingest("bed", patient.info) as sender:
-            sender.send(minute).end()
-        assert [payload["type"] for payload in until(lambda: receiver.taken)] == ["alert.ended"]
-        assert 'posts_total{outcome="skipped"} 1' in server.http.get("/metrics").text
+def assert_rejected_event_holds_nothing_up(server, receiver, alert):
+    receiver.answer = lambda payload: 422 if payload["data"]["verdict"] == "rejected" else 204
+    for verdict in ("rejected", "confirmed"):
+        server.http.post(f"/v1/alerts/{alert['id']}/review", json={"verdict": verdict}).raise_for_status()
+    assert [payload["data"]["verdict"] for payload in until(lambda: receiver.taken[3:])] == ["confirmed"]
+    assert 'posts_total{outcome="skipped"} 1' in server.http.get("/metrics").text

@@ -12,7 +12,7 @@ _STYLE = """
 body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
 details { border-top: 1px solid #8884; padding: .45rem 0 }
 summary { cursor: pointer }
-summary b { display: inline-block; width: 4.5em }
+summary b { display: inline-block; width: 5em }
 summary span, .roles { opacity: .75 }
 table { border-collapse: collapse; margin: .5rem 0 1rem }
 th, td { padding: .15rem 1.2rem .15rem 0; text-align: left; vertical-align: top }

@@ -30,6 +30,9 @@ class Cluster:
         """
         return None
 
+    async def share_stream(self, stream_id: str) -> None:
+        """Tell the other nodes of a run that has just begun here, before it can raise an alert."""
+
     async def release(self, stream_id: str) -> None:
         """Forget a stream everywhere."""
 

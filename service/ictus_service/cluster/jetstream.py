@@ -61,6 +61,10 @@ class JetStreamCluster(Cluster):
             raise TakenError(f"another node is receiving stream {stream_id!r}; stop it there, or use another id")
         return outcome.record if isinstance(outcome, Entry) else None
 
+    async def share_stream(self, stream_id: str) -> None:
+        if self._session and (stream := self._service.ward.streams.get(stream_id)):
+            await self._session.call(self._directory.write(stream))
+
     async def release(self, stream_id: str) -> None:
         if self._session:
             await self._session.call(self._directory.release(stream_id))

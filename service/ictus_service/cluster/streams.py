@@ -58,7 +58,7 @@ class Directory:
             entry = self.entries.get(key_of(stream.id))
             if entry is not None and entry.node != self._node:
                 # The node that has the samples keeps the stream. If both have them, the cluster's choice stands.
-                taken = _receiving(self._status(stream)) and not _receiving(entry.status) and await self._write(stream)
+                taken = _receiving(self._status(stream)) and not _receiving(entry.status) and await self.write(stream)
                 if not taken:
                     self._yield_to(entry)
         self._joined = True
@@ -102,7 +102,7 @@ class Directory:
                 due.append(stream)
         for first in range(0, len(due), _AT_ONCE):
             batch = [s for s in due[first : first + _AT_ONCE] if self._service.ward.streams.get(s.id) is s]
-            await asyncio.gather(*map(self._write, batch))
+            await asyncio.gather(*map(self.write, batch))
 
     async def _keep_up(self, session: Session) -> None:
         adopting: dict[str, asyncio.Task[None]] = {}
@@ -128,7 +128,8 @@ class Directory:
     def _status(self, stream: LiveStream) -> Stream:
         return status_of(stream, node=self._node)
 
-    async def _write(self, stream: LiveStream) -> bool:
+    async def write(self, stream: LiveStream) -> bool:
+        """Write one stream as this node's, and tell whether that was done."""
         self._written[stream.id] = (_essence(stream), stream.next_sample, time.monotonic())
         done = await self._put(
             Entry(id=stream.id, node=self._node, record=snapshot(stream), status=self._status(stream))

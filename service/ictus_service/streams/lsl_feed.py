@@ -14,6 +14,7 @@ from ictus_service.registry import Registry
 from ictus_service.schemas.streams import Attachment, Mark, Signal
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.streams.detectors import make_detector
+from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.lsl_reader import Delivery, LslReader
 from ictus_signals import lsl
@@ -40,6 +41,7 @@ class LslFeed:
         *,
         registry: Registry,
         settings: Settings,
+        keeper: Keeper,
         renew: Callable[[LiveStream], LiveStream],
     ) -> None:
         self.stream = stream
@@ -50,12 +52,14 @@ class LslFeed:
         self._attachment = attachment
         self._registry = registry
         self._settings = settings
+        self._keeper = keeper
         self._renew = renew
         self._loop = asyncio.get_running_loop()
         self._queue: asyncio.Queue[Job | Delivery | None] = asyncio.Queue()
         self._waiting_bytes = 0
         self._room = threading.Condition()
         self._released = asyncio.Event()
+        self._last_failure: type[IctusError] | None = None
         self._offset = 0
         self._counted = (0, 0, 0)
         self._signal_notes: list[str] = []
@@ -162,14 +166,16 @@ class LslFeed:
         same = before is not None and before.model_copy(update={"model": signal.model}) == signal
         if not same or stream.detector is None:
             stream.describe(signal, detector, model=signal.model)
+            self._keeper.save([stream])
         stream.notes = [*notes, *(note for note in stream.notes if note not in self._signal_notes)]
         self._signal_notes = notes
         self._conclude(None)
 
     def _conclude(self, error: IctusError | None) -> None:
         trouble = str(error) if error else None
-        if trouble != self.stream.trouble or not error:
+        if not error or type(error) is not self._last_failure:
             _log.info("LSL lost" if error else "LSL connected", extra=fields(stream=self.stream.id, reason=trouble))
+        self._last_failure = type(error) if error else None
         self.connected = error is None
         self.stream.trouble = trouble
         if self.outcomes.full():

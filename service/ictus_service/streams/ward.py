@@ -74,6 +74,7 @@ class Ward:
                 stream.heard_at = time.monotonic()
             stream.feed, stream.trouble, stream.record.ended = feed, None, False
             self._keeper.save([stream])
+            await self._cluster.share_stream(stream_id)
             return stream
 
     async def attach(self, stream_id: str, attachment: Attachment, *, wait: bool) -> LiveStream:
@@ -99,6 +100,7 @@ class Ward:
                     await self._cluster.release(stream_id)
                 raise
             self._install(stream)
+            await self._cluster.share_stream(stream_id)
             feed.release()
             return stream
 
@@ -200,7 +202,9 @@ class Ward:
         return stream
 
     def _read(self, stream: LiveStream, attachment: Attachment, *, held: bool) -> LslFeed:
-        feed = LslFeed(stream, attachment, registry=self._registry, settings=self._settings, renew=self._renew)
+        feed = LslFeed(
+            stream, attachment, registry=self._registry, settings=self._settings, renew=self._renew, keeper=self._keeper
+        )
         stream.feed = feed
         if not held:
             feed.release()

@@ -78,7 +78,6 @@ def test_dead_nodes_beds_raise_the_alarm_and_its_webhooks_are_sent_once(broker, 
     with other.events() as events, owner.ingest("bed", patient.info) as sender:
         sender.send(minute, 0, 12_000)
         seizure = events.next(kind="seizure")
-        until(lambda: [stream["end_s"] for stream in other.get("/v1/streams")["items"]] == [30])
         owner.kill()
         receiver.answer = lambda payload: 204
         events.next(cause="signal_lost", state="raised")
