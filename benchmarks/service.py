@@ -42,7 +42,7 @@ def train(patient: SimulatedPatient, path: Path) -> Path:
 
 
 def playback(patient: SimulatedPatient, model: str, duration_s: float, *, frame_s: float, seizure: bool) -> Playback:
-    seizures = [Seizure(duration_s / 2, duration_s / 2)] if seizure else []
+    seizures = [Seizure(0.7 * duration_s, 0.3 * duration_s)] if seizure else []
     samples = patient.record(duration_s, seizures, take=9)
     return Playback(patient.info, lambda: [Chunk(0, samples)], "bench", model, seizures, frame_s=frame_s)
 
@@ -75,10 +75,10 @@ def measure_start(model: Path) -> None:
 
 
 def measure_dense(model: Path, duration_s: float) -> None:
-    print("| 128 channels at 5 kHz | Frame (ms) | p50 (ms) | p99 (ms) | Max (ms) | Server CPU (%) |")
+    print("| 128 channels at 5 kHz, with a seizure | Frame (ms) | p50 (ms) | p99 (ms) | Max (ms) | Server CPU (%) |")
     print("| --- | --- | --- | --- | --- | --- |")
     for frame_s in (0.02, 0.1):
-        signal = playback(DENSE, model.stem, duration_s, frame_s=frame_s, seizure=False)
+        signal = playback(DENSE, model.stem, duration_s, frame_s=frame_s, seizure=True)
         for via, name in (("ws", "Websocket"), ("lsl", "LSL")):
             with tempfile.TemporaryDirectory() as state, Server(state, "--model", model) as server:
                 before_s = cpu_s(server)

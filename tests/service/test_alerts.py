@@ -199,3 +199,16 @@ def test_markup_and_terminal_codes_in_a_name_stay_text(server, patient, minute):
     assert server.log.isascii()
     with server.ingest("a\x1b[2J", patient.info) as sender:
         assert "control character" in sender.ready["detail"]
+
+
+def test_clip_of_a_dense_stream_is_whole_though_it_is_copied_in_pieces(server, bed, patient):
+    signal = patient.record(60, [Seizure(40.0, 20.0)], take=2)
+    samples = np.column_stack([signal, np.tile(signal, 15)])
+    info = StreamInfo(400, (*patient.info.channels, *(f"X{n}" for n in range(120))))
+    with server.ingest(bed, info) as sender:
+        sender.send(samples).end()
+    (alert,) = server.alerts(stream=bed)
+    edf = edfio.read_edf(server.http.get(f"/v1/alerts/{alert['id']}/clip.edf").content)
+    start = round(alert["clip_start_s"] * 400)
+    assert edf.duration == int(60 - alert["clip_start_s"])
+    np.testing.assert_allclose(edf.signals[-1].data, samples[start : start + int(edf.duration) * 400, -1], atol=0.05)

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
+
 from ictus_service.archive.clip_files import Clip, SpoolHeader, from_edf, read_spool, to_edf
 from ictus_service.errors import NotFoundError
 from ictus_service.logs import fields
@@ -40,7 +42,7 @@ class ClipStore:
         if self._waiting_bytes > _MOST_WAITING_BYTES:
             self._on_disk_fault("the disk is too slow for clips")
             return False
-        self._write(alert_id, samples.astype("<f4", copy=False).tobytes())
+        self._write(alert_id, samples.astype("<f4", copy=False).reshape(-1).view(np.uint8).data)
         return True
 
     def finish(self, alert_id: str) -> None:
@@ -67,7 +69,7 @@ class ClipStore:
         """Finish the queued work."""
         await asyncio.to_thread(self._thread.shutdown)
 
-    def _write(self, alert_id: str, data: bytes) -> None:
+    def _write(self, alert_id: str, data: bytes | memoryview) -> None:
         self._queue(lambda: self._extend(alert_id, data), size=len(data))
 
     def _queue(self, job: Callable[[], None], *, size: int = 0) -> None:
@@ -82,7 +84,7 @@ class ClipStore:
         self._waiting_bytes += size
         asyncio.get_running_loop().run_in_executor(self._thread, job).add_done_callback(done)
 
-    def _extend(self, alert_id: str, data: bytes) -> None:
+    def _extend(self, alert_id: str, data: bytes | memoryview) -> None:
         if alert_id in self._cut_short:
             return
         try:

@@ -10,6 +10,8 @@ from ictus_signals.units import is_voltage
 AFTER_S = 10.0
 _LONGEST_S = 1800.0
 _WRITE_EVERY_S = 2.0
+_VALUES_AT_ONCE = 256_000
+"""The 30 s before an alarm can be 100 MB. Copying that in one go would hold up the alarm itself."""
 
 
 def clip_start(history: History, alarm_s: float) -> int:
@@ -34,7 +36,10 @@ class ClipRecorder:
         store.begin(
             alert_id, SpoolHeader(rate_hz=signal.rate_hz, channels=signal.channels, units=units, alarm_s=offset_s)
         )
-        self.flush()
+        self._seen = history.stop
+        self._behind = True
+        self._piece = max(1, _VALUES_AT_ONCE // len(signal.channels))
+        self._batch = min(self._piece, _WRITE_EVERY_S * signal.rate_hz)
 
     def alarm_fell(self, at_s: float | None) -> None:
         """Say when the alarm fell, or with None that it is on again."""
@@ -42,16 +47,26 @@ class ClipRecorder:
         self._stop = min(stop, self._limit)
 
     def push(self) -> None:
-        """Follow the history. Call it after every write to that."""
-        history = self._history
-        if history.stop >= min(self._stop, self._written + _WRITE_EVERY_S * history.signal.rate_hz):
-            self.flush()
+        """Follow the history. Call it after every write to that, and now and then in between."""
+        arrived, self._seen = self._history.stop - self._seen, self._history.stop
+        if self._behind or self._seen >= min(self._stop, self._written + self._batch):
+            # Taking more than has arrived keeps the copying ahead of the ring's overwriting.
+            self._copy(until=self._written + self._piece + arrived)
+            self._behind = self._written < self._seen
 
     def flush(self) -> None:
         """Write all that has arrived."""
+        self._copy(until=self._history.stop)
+
+    def finish(self) -> None:
+        """End the clip with what has arrived."""
+        self._stop = min(self._stop, self._history.stop)
+        self.flush()
+
+    def _copy(self, *, until: int) -> None:
         if self.finished:
             return
-        stop = min(self._history.stop, self._stop)
+        stop = min(until, self._history.stop, self._stop)
         can_go_on = self._written >= self._history.start
         if can_go_on and stop > self._written:
             can_go_on = self._store.append(self.alert_id, self._history.microvolts(self._written, stop))
@@ -59,8 +74,3 @@ class ClipRecorder:
         if not can_go_on or self._written >= self._stop:
             self.finished = True
             self._store.finish(self.alert_id)
-
-    def finish(self) -> None:
-        """End the clip with what has arrived."""
-        self._stop = min(self._stop, self._history.stop)
-        self.flush()

@@ -46,7 +46,9 @@ class History:
 
     def read(self, start: int, stop: int) -> Samples:
         """Return a copy of samples that it holds, as they arrived."""
-        return self._ring.take(np.arange(start, stop) % self._length, axis=0)
+        at = start % self._length
+        end = at + stop - start
+        return np.concatenate((self._ring[at:end], self._ring[: max(0, end - self._length)]))
 
     def microvolts(self, start: int, stop: int) -> Samples:
         """Return a copy in microvolts. Channels that are not voltages keep their unit."""

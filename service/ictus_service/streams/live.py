@@ -149,6 +149,8 @@ class LiveStream:
             if silent_s > REJOIN_S:
                 self.history = self.detector = None
         elif silent_s < settings.signal_lost_s:
+            if self._clips:
+                self._follow_clips()
             if self.lag_s > settings.behind_s or self._behind_since is not None or self.faults.active:
                 self._watch_lag(now)
         elif "signal_lost" not in self.faults.active:
