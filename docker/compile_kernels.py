@@ -1,4 +1,4 @@
-"""Fill numba's cache, so that a container is ready in seconds. A throwaway model of simulated data calls the kernels."""
+"""Fill numba's cache, so that a container is ready in seconds, by running a throwaway model of simulated data."""
 
 import tempfile
 from pathlib import Path
