@@ -46,6 +46,19 @@ def test_pulled_samples_are_trimmed_copies_and_the_inlet_is_drained():
     assert (second.dtype, len(stamps), inlet.info.channels) == (np.float32, 4990, ("ch1", "ch2", "ch3"))
 
 
+def test_samples_that_liblsl_drops_from_a_full_buffer_show_as_a_gap():
+    samples = np.arange(400 * 10, dtype=np.float32)[:, None]  # 400 s at 10 Hz, for a buffer of 360 s
+    timeline, chunks = lsl.Timeline(10), []
+    with amplifier(name := unique("amp"), 1, rate_hz=10) as amp, lsl.Inlet(lsl.find_source(name)) as inlet:
+        for start, stop, backlog_s in ((0, 20, 2), (20, 4000, 360)):
+            amp.push(samples, start, stop, origin=900, rate_hz=10)
+            until(lambda backlog_s=backlog_s: inlet.backlog_s >= backlog_s)
+            while timeline.next_sample < stop:
+                chunks += timeline.push(*inlet.pull(timeout_s=5), now_s=0)
+    assert all(samples[0, 0] == first for first, samples in chunks)
+    assert timeline.lost == 4000 - sum(len(chunk.samples) for chunk in chunks) > 0
+
+
 def test_losses_repeats_and_clock_jumps_are_counted_and_never_scored_across(server, bed, attach, patient, minute):
     with (
         amplifier(name := unique("amp"), patient.info.channels) as amp,
