@@ -20,7 +20,7 @@ from ictus_service.schemas.streams import Signal
 from ictus_service.server import running
 from ictus_service.settings import settings_from
 from ictus_service.streams.history import History
-from ictus_service.streams.meters import LagMeter
+from ictus_service.streams.meters import LagMeter, RateMeter
 from tests.support.lsl import amplifier, unique
 from tests.support.server import Server, until
 
@@ -43,6 +43,16 @@ def test_another_machines_clock_is_no_lag_but_a_growing_delay_is(skew_s):
     assert max(meter.push(start + n * 0.9999 - skew_s, start + n) for n in range(0, 86_400, 10)) == 0
     assert meter.push(start + 86_390 * 0.9999 - skew_s, start + 86_394) == pytest.approx(4, abs=0.01)
     assert meter.push(math.nan, start) == 0
+
+
+@pytest.mark.parametrize("true_hz", [400.0, 399.61])
+def test_slow_start_and_stalls_do_not_pass_for_another_rate(true_hz):
+    meter, delays_s = RateMeter(), np.random.default_rng(0).exponential(0.01, 1800)
+    delays_s[:5] = delays_s[-5:] = [0.5, 0.4, 0.3, 0.2, 0.1]
+    for frame, delay_s in enumerate(delays_s, start=1):
+        meter.push(40 * frame, 40 * frame / true_hz + delay_s, nominal_hz=400)
+    assert meter.rate_hz == pytest.approx(true_hz, abs=0.02)
+    assert (meter.warning(400) is None) == (true_hz == 400)
 
 
 def with_log(folder, scenario):

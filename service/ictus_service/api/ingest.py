@@ -170,7 +170,7 @@ class _Connection:
         now = time.time()
         stream.lag_s = lag_s = self._lag.push(sent_at, now)
         results = stream.push(first, samples, sent_at=now - lag_s)
-        stream.rate.push(stream.next_sample, sent_at if sent_at > 0 else now)
+        stream.rate.push(stream.next_sample, sent_at if sent_at > 0 else now, nominal_hz=hello.rate_hz)
         return [epoch_text(stream.id, result) for result in results] if results and hello.results else []
 
     async def _obey(self, stream: LiveStream, hello: Hello, text: str) -> bool:

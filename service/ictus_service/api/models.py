@@ -2,7 +2,7 @@
 
 import asyncio
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
 
 from ictus_models.model import ModelCard
 from ictus_service.api.access import Node, PathName, needs
@@ -44,7 +44,7 @@ async def upload_model(service: Node, request: Request, name: PathName) -> Model
     return model.card()
 
 
-@router.delete("/v1/models/{name}", status_code=204, **needs("admin"))
+@router.delete("/v1/models/{name}", status_code=204, response_class=Response, **needs("admin"))
 async def delete_model(service: Node, name: PathName) -> None:
     """Delete an uploaded model that no running stream uses."""
     users = [s.id for s in service.ward.streams.values() if s.record.model == name and not s.record.ended]

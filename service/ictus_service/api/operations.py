@@ -50,7 +50,7 @@ async def sign_in(service: Node, request: Request, response: Response, body: Sig
     return identity
 
 
-@router.delete("/v1/session", status_code=204)
+@router.delete("/v1/session", status_code=204, response_class=Response)
 async def sign_out(request: Request, response: Response) -> None:
     """Delete the cookie."""
     response.delete_cookie(cookie_name(request), httponly=True, samesite="strict")

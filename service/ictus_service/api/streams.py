@@ -67,7 +67,7 @@ async def get_stream(service: Node, request: Request, id: PathName) -> Stream:
     return status_of(service.ward.get(id), node=service.state.node)
 
 
-@router.delete("/v1/streams/{id}", status_code=204, **needs("admin"))
+@router.delete("/v1/streams/{id}", status_code=204, response_class=Response, **needs("admin"))
 async def delete_stream(service: Node, stream_id: OwnId) -> None:
     """End a stream and forget it. Its alerts stay."""
     await service.ward.forget(stream_id)

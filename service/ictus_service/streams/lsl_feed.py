@@ -194,7 +194,8 @@ class LslFeed:
         with self._room:
             self._waiting_bytes -= _size(delivery)
             self._room.notify()
-        second = int(stream.record.signal.rate_hz) if stream.record.signal else 1
+        rate_hz = stream.record.signal.rate_hz if stream.record.signal else 1.0
+        second = int(rate_hz)
         for first, samples in delivery.chunks:
             for start in range(0, len(samples), second):
                 if start or not self._queue.empty():
@@ -202,7 +203,7 @@ class LslFeed:
                 if self.reader.stopping.is_set() or stream.detector is None:
                     return
                 stream.push(self._offset + first + start, samples[start : start + second], sent_at=delivery.sent_at)
-        stream.rate.push(stream.next_sample, delivery.stamp)
+        stream.rate.push(stream.next_sample, delivery.stamp, nominal_hz=rate_hz)
         stream.lag_s = delivery.backlog_s + max(0.0, time.time() - delivery.sent_at)
         counts = (delivery.repeated, delivery.reordered, delivery.clock_jumps)
         if counts != self._counted:

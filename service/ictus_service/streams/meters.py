@@ -6,6 +6,7 @@ from collections import deque
 from ictus_service.schemas.streams import Latency
 
 _DRIFT = 1e-3
+_BLOCK_S = 3.0
 _RATE_AFTER_S = 5.0
 _RATE_TOLERANCE = 5e-4
 _TIMING_NOISE_S = 0.1
@@ -39,21 +40,29 @@ class LagMeter:
 
 
 class RateMeter:
-    """The true sampling rate: the sample count against the sender's clock."""
+    """The true sampling rate: the sample count against the sender's clock.
+
+    Of each few seconds it uses the least delayed samples, so a slow start or a stall does not pass for another rate.
+    """
 
     def __init__(self) -> None:
-        self._first: tuple[int, float] | None = None
-        self._last = (0, 0.0)
+        self.reset()
 
-    def push(self, stop_sample: int, clock_s: float) -> None:
+    def push(self, stop_sample: int, clock_s: float, *, nominal_hz: float) -> None:
         """Note that the samples up to an index existed at a time."""
-        self._last = (stop_sample, clock_s)
-        if self._first is None:
-            self._first = self._last
+        if (delay_s := clock_s - stop_sample / nominal_hz) < self._least_delay_s:
+            self._least_delay_s, self._best = delay_s, (stop_sample, clock_s)
+        if self._block_ends is None or stop_sample >= self._block_ends:
+            if self._block_ends is not None:
+                self._last, self._first = self._best, self._first or self._best
+            self._block_ends, self._least_delay_s = stop_sample + _BLOCK_S * nominal_hz, math.inf
 
     def reset(self) -> None:
         """Start afresh, after a break."""
-        self._first = None
+        self._first: tuple[int, float] | None = None
+        self._last = self._best = (0, 0.0)
+        self._least_delay_s = math.inf
+        self._block_ends: float | None = None
 
     @property
     def rate_hz(self) -> float | None:
