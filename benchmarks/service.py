@@ -113,7 +113,7 @@ def main(argv: list[str] | None = None) -> None:
     parts = ["start", "dense", "ward", "storm"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--streams", nargs="+", type=int, default=[1, 50, 200, 500, 1000])
+    parser.add_argument("--streams", nargs="+", type=int, default=[1, 200, 500, 1000])
     parser.add_argument("--seconds", type=float, default=40.0, help="for each row; 35 fill a stream's memory")
     parser.add_argument("--models", type=Path, help="a folder that keeps the trained models between runs")
     options = parser.parse_args(argv)

@@ -48,6 +48,13 @@ class RateMeter:
     def __init__(self) -> None:
         self.reset()
 
+    def reset(self) -> None:
+        """Start afresh, after a break."""
+        self._first: tuple[int, float] | None = None
+        self._last = self._best = (0, 0.0)
+        self._least_delay_s = math.inf
+        self._block_ends: float | None = None
+
     def push(self, stop_sample: int, clock_s: float, *, nominal_hz: float) -> None:
         """Note that the samples up to an index existed at a time."""
         if (delay_s := clock_s - stop_sample / nominal_hz) < self._least_delay_s:
@@ -56,13 +63,6 @@ class RateMeter:
             if self._block_ends is not None:
                 self._last, self._first = self._best, self._first or self._best
             self._block_ends, self._least_delay_s = stop_sample + _BLOCK_S * nominal_hz, math.inf
-
-    def reset(self) -> None:
-        """Start afresh, after a break."""
-        self._first: tuple[int, float] | None = None
-        self._last = self._best = (0, 0.0)
-        self._least_delay_s = math.inf
-        self._block_ends: float | None = None
 
     @property
     def rate_hz(self) -> float | None:
