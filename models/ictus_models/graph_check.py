@@ -12,10 +12,7 @@ _OPERATORS = {
         *("ReduceMax", "ReduceMean", "ReduceSum", "ReduceSumSquare", "Relu", "Reshape", "Sigmoid", "Sign", "Slice"),
         *("Softmax", "Sqrt", "Squeeze", "Sub", "Sum", "Tanh", "TopK", "Transpose", "Unsqueeze", "Where"),
     },
-    "ai.onnx.ml": {
-        *("ArrayFeatureExtractor", "LinearClassifier", "Normalizer", "Scaler"),
-        *("SVMClassifier", "SVMRegressor", "TreeEnsembleClassifier"),
-    },
+    "ai.onnx.ml": {"TreeEnsembleClassifier"},
 }
 
 

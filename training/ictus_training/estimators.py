@@ -22,6 +22,8 @@ from ictus_training.steps.classifiers import Forest, Settings, Tree
 from ictus_training.steps.kinds import BALANCERS, CLASSIFIERS, TRANSFORMS, make_step
 
 _QUICK_TREES = 100
+_WORTH_THREADS = 50_000
+"""With fewer values than this, a tree takes less time to grow than to hand to a thread."""
 _UNWEIGHTED = ("knn", "mahalanobis")
 
 
@@ -80,7 +82,7 @@ def fit_classifier(recipe: Recipe, features: Features, classes: Classes, *, quic
     # Trees compare float32 values. The others compute, and must not round differently from the ONNX graph.
     widening = [] if isinstance(settings, Tree) else [("double", FunctionTransformer(_double))]
     pipeline = Pipeline([*widening, ("classifier", classifier)])
-    if isinstance(settings, Forest):
+    if isinstance(settings, Forest) and features.size >= _WORTH_THREADS:
         classifier.set_params(n_jobs=-1)
     with _fitting(recipe.classifier.kind, features):
         pipeline.fit(features, classes, **weighting)

@@ -12,6 +12,7 @@ from ictus_signals.stream import Samples
 
 Floats = NDArray[np.float64]
 
+_MOST_FEATURES = 500_000
 _LARGEST = 1e18
 """Features are clipped to this, so that their squares still fit a float32."""
 
@@ -25,6 +26,11 @@ class ChannelwiseSet(FeatureSet):
             raise RecipeError(
                 f"features such as {quantities[0]!r} need epochs of {least_samples} samples, but at "
                 f"{shape.rate_hz:g} Hz they have {shape.n_samples}; raise epoch.length_s"
+            )
+        if (n_features := len(quantities) * len(shape.channels)) > _MOST_FEATURES:
+            raise RecipeError(
+                f"features such as {quantities[0]!r} would number {n_features:,}, over the limit of "
+                f"{_MOST_FEATURES:,}; use fewer channels or shorter epochs"
             )
         self.names = per_channel(quantities, shape.channels)
         self._n_channels = len(shape.channels)

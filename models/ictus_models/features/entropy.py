@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from ictus_models.errors import RecipeError
 from ictus_models.features.base import EpochShape, FeatureOptions
 from ictus_models.features.channelwise import ChannelwiseSet, Floats
 from ictus_models.features.subbands import decompose
 from ictus_models.features.wavelets import BANDS
 from ictus_signals.lanes import kernel
+
+_MOST_SAMPLES = 24_000
 
 
 class EntropyOptions(FeatureOptions):
@@ -29,6 +32,11 @@ class Entropy(ChannelwiseSet):
     Options = EntropyOptions
 
     def __init__(self, shape: EpochShape, options: EntropyOptions) -> None:
+        if options.sample and shape.n_samples > _MOST_SAMPLES:
+            raise RecipeError(
+                f"sample entropy is too slow on epochs of {shape.n_samples:,} samples, over {_MOST_SAMPLES:,}; "
+                "lower epoch.length_s or epoch.max_rate_hz"
+            )
         quantities = [
             *["sample entropy"] * options.sample,
             *(f"{band} entropy" for band in BANDS if options.wavelet),

@@ -16,7 +16,7 @@ from ictus_models.features.hilbert_huang import sift
 from ictus_models.features.wavelets import BANDS
 from ictus_models.features.window_descriptors import WindowDescriptors
 from ictus_models.features.windows import denoise, impute
-from tests.support.features import coloured_noise, describe
+from tests.support.features import coloured_noise, describe, engine_for
 
 X = coloured_noise(1001)
 SECONDS = np.arange(800) / 200
@@ -206,3 +206,16 @@ def test_windows_are_summarised_after_a_spike_is_imputed():
 def test_a_window_longer_than_the_epoch_is_refused():
     with pytest.raises(RecipeError, match="window_s gives 400 samples"):
         describe("windows", X[:200], window_s=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "message"),
+    [
+        ("entropy", (24_001, 1), "too slow on epochs of 24,001 samples"),
+        ("raw", (4000, 128), "would number 512,000"),
+        ("fractal", (40, 1), "need epochs of 64 samples"),
+    ],
+)
+def test_epochs_that_a_set_cannot_serve_are_refused(name, shape, message):
+    with pytest.raises(RecipeError, match=message):
+        engine_for(name, np.empty(shape), 400.0)

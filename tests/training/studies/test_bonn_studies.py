@@ -42,7 +42,6 @@ def study(*arguments):
 @pytest.mark.parametrize(
     ("name", "case", "metric", "published"),
     [
-        ("mursalin", "mean", "accuracy", 0.9845),
         ("masum-sampling", "forest, random_over 1", "recall", 0.997),
         ("masum-pca", "forest, HLC4", "F-beta", 0.9731),
         ("masum-windows", "CD-E", "accuracy", 0.984),
@@ -62,7 +61,7 @@ def test_a_study_gives_rows_of_fractions_and_a_plot(name, case, metric, publishe
     assert figures(rows, metric)[case].published == published
     assert figures(rows, metric)[case].measured > 0.8
     assert "do not compare" in document["notes"][0]
-    assert (tmp_path / "plot.svg").read_text().count('id="axes_') >= 1
+    assert 'id="axes_1"' in (tmp_path / "plot.svg").read_text()
 
 
 def test_text_goes_with_a_plot_in_the_working_folder_and_another_recipe_can_be_studied(
@@ -78,7 +77,11 @@ def test_text_goes_with_a_plot_in_the_working_folder_and_another_recipe_can_be_s
 
 def test_mursalin_in_full_adds_the_leaky_protocol_and_the_papers_thresholds(small_sets, tmp_path):
     (tmp_path / "r.toml").write_text('transforms = [{kind="icfs"}]\nfeatures.statistics = {}\nclassifier.kind = "lda"')
-    rows = run_study("mursalin", Request([small_sets], recipe=str(tmp_path / "r.toml"))).rows
+    report = run_study("mursalin", Request([small_sets], recipe=str(tmp_path / "r.toml")))
+    report.draw(tmp_path / "plot.svg")
+    assert "ICFS" in (tmp_path / "plot.svg").read_text()
+    rows = report.rows
+    assert figures(rows, "accuracy")["mean"].published == 0.9845
     assert len(figures(rows, "accuracy", LEAKY)) == len(figures(rows, "accuracy, thresholds 0.5, 100")) == 9
 
 
@@ -87,7 +90,7 @@ def test_mursalin_in_full_adds_the_leaky_protocol_and_the_papers_thresholds(smal
 )
 def test_an_exhaustive_grid_has_every_cell_under_both_protocols(name, module, n_cells, small_sets, monkeypatch):
     monkeypatch.setattr(module, "PAPER_SIZE", Size(2, 2, 1))
-    monkeypatch.setattr(module, "_KINDS", ("forest", "logistic" if module is masum_sampling else "mlp"))
+    monkeypatch.setattr(module, "_KINDS", ("forest", "logistic" if module is masum_sampling else "tree"))
     rows = run_study(name, Request([small_sets], exhaustive=True)).rows
     assert len(figures(rows, "recall")) == len(figures(rows, "recall", LEAKY)) == 2 * n_cells
 

@@ -98,6 +98,8 @@ def cut_points(values: Floats, classes: Indices) -> list[float]:
     cuts, parts = [], [_tally(values, classes)]
     while parts:
         levels, counts = parts.pop()
+        if np.count_nonzero(counts.any(axis=0)) < 2:
+            continue
         place, gain = _best_cut(levels, counts)
         if not place:
             continue

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 _KINDS = ("forest", "tree", "rbf_svm", "logistic", "mlp")
 _RATIOS = (0.5, 0.75, 1.0)
 _METRICS = ("recall", "precision", "F-beta")
+_SHOWN = _METRICS[:2]
 
 
 class _Sampling(NamedTuple):
@@ -37,14 +38,14 @@ def run(request: Request) -> Report:
     samplings = [_Sampling(), *map(_Sampling._make, product(BALANCERS, _RATIOS[-1:] if request.quick else _RATIOS))]
     if request.exhaustive:
         grid = _measure(recipe, rows, samplings, _KINDS, PAPER_SIZE, request.progress)
-        tables = [Table(f"Every sampler: {PAPER_SIZE}", grid, shown=("recall",))]
+        tables = [Table(f"Every sampler: {PAPER_SIZE}", grid, _SHOWN)]
     else:
         large, small = (Size(8, 3, 15), Size(2, 3, 9)) if request.quick else (Size(23, 5, 25), Size(4, 3, 15))
         pair = [_Sampling(), _Sampling("random_over", 1.0)]
         headline = _measure(recipe, rows, pair, _KINDS[:1], large, request.progress)
         kinds = _KINDS[:1] if request.quick else _KINDS
         grid = _measure(recipe, rows, samplings, kinds, small, request.progress, suffix=", thinned")
-        tables = [Table(f"Random oversampling: {large}", headline), Table(f"Every sampler: {small}", grid, ("recall",))]
+        tables = [Table(f"Random oversampling: {large}", headline), Table(f"Every sampler: {small}", grid, _SHOWN)]
 
     def plot(figure: "Figure") -> None:
         forest = [row for row in grid if row.metric == "recall" and row.case.startswith("forest")]
@@ -61,7 +62,7 @@ def run(request: Request) -> Report:
             "training, and an undersampler chooses what is scored.",
             CLEAN: "whole segments are held out, and only the training rows are resampled.",
         },
-        [*bonn.notes, f"The paper has {PAPER_SIZE}; less of any lowers recall."],
+        [*bonn.notes, f"The paper has {PAPER_SIZE}. Its figures are as printed, misprints included."],
         plot,
     )
 
