@@ -1,9 +1,33 @@
 """What an ONNX graph may contain. Models arrive by upload, so one must not read files, load code or loop."""
 
+import importlib
+import importlib.util
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
+
 import numpy as np
-import onnx
 
 from ictus_models.errors import ModelError
+
+
+def _onnx_messages() -> ModuleType:
+    """Load only ONNX's protobuf classes, if possible: the whole package adds 0.6 s to the start of a service."""
+    package = None if "onnx" in sys.modules else importlib.util.find_spec("onnx")
+    if package and package.origin and (path := Path(package.origin).with_name("onnx_ml_pb2.py")).is_file():
+        spec = importlib.util.spec_from_file_location("onnx.onnx_ml_pb2", path)
+        if spec and spec.loader:
+            module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            return module
+    return importlib.import_module("onnx")
+
+
+if TYPE_CHECKING:
+    import onnx
+else:
+    onnx = _onnx_messages()
 
 _OPERATORS = {
     "": {
