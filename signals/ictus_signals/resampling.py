@@ -2,16 +2,18 @@
 
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from ictus_signals.lanes import WIDTH, kernel, lane_array, load, splat, store
+from ictus_signals.lanes import WIDTH, kernel, lane_array, load, scratch, splat, store
 from ictus_signals.stream import Samples
 
 ZERO_CROSSINGS = 10
 """On each side of the filter's centre. The output lags by as many samples of the lower rate."""
 _KAISER_BETA = 5.0
 _MOST_PHASES = 1000
+_STRIP = 1280
 
 
 @lru_cache(maxsize=32)
@@ -19,7 +21,7 @@ def polyphase_taps(up: int, down: int) -> Samples:
     """Return a Kaiser-windowed sinc as phases × taps, the oldest sample's tap first."""
     half = ZERO_CROSSINGS * max(up, down)
     impulse = np.sinc(np.arange(-half, half + 1) / max(up, down)) * np.kaiser(2 * half + 1, _KAISER_BETA)
-    n_taps = -(-len(impulse) // (4 * up)) * 4  # the kernel takes four at a time
+    n_taps = -(-len(impulse) // (8 * up)) * 8  # the kernel takes eight at a time
     phases = np.pad(impulse, (0, n_taps * up - len(impulse))).reshape(n_taps, up).T[:, ::-1]
     # Unit gain in every phase, or an amplifier's DC offset would come out as a tone.
     return np.ascontiguousarray(phases / phases.sum(axis=1, keepdims=True), np.float32)
@@ -31,8 +33,7 @@ class Resampler:
     def __init__(self, rate_hz: float, target_hz: float, *, n_channels: int) -> None:
         self.down, self.up = Fraction(rate_hz / target_hz).limit_denominator(_MOST_PHASES).as_integer_ratio()
         self._taps = polyphase_taps(self.up, self.down)
-        self._n_history = self._taps.shape[1] - 1
-        self._input = lane_array(self._n_history, n_channels)
+        self._history = lane_array(self._taps.shape[1] - 1, n_channels)
         self._output = lane_array(0, n_channels)
         self.restart(0)
 
@@ -43,35 +44,51 @@ class Resampler:
 
     def push(self, samples: Samples) -> Samples:
         """Return the outputs that a lane array of inputs completes, in a buffer that the next call reuses."""
-        n_history, n_new = self._n_history, len(samples)
-        if n_history + n_new > len(self._input):
-            history = self._input[:n_history]
-            self._input = lane_array(n_history + n_new, samples.shape[1])
-            self._input[:n_history] = history
-            self._output = lane_array(n_new * self.up // self.down + 1, samples.shape[1])
-        if self._fresh and n_new:
-            self._input[:n_history] = samples[0]
+        n_out = -((self._offset - len(samples) * self.up) // self.down)
+        if n_out > len(self._output):
+            self._output = lane_array(n_out + 1, samples.shape[1])
+        if self._fresh and len(samples):
+            self._history[:] = samples[0]
             self._fresh = False
-        self._input[n_history : n_history + n_new] = samples
-        output = self._output[: -((self._offset - n_new * self.up) // self.down)]
-        _filter(self._input, self._taps, self._offset, self.down, output)
-        self._offset += len(output) * self.down - n_new * self.up
-        self._input[:n_history] = self._input[n_new : n_new + n_history]
+        output = self._output[:n_out]
+        _filter(samples, self._history, self._taps, self._offset, self.down, output)
+        self._offset += n_out * self.down - len(samples) * self.up
         return output
 
 
 @kernel
-def _filter(signal: Samples, taps: Samples, offset: int, down: int, output: Samples) -> None:
-    up, n_taps = taps.shape
-    for m in range(len(output)):
-        start, phase = divmod(offset + m * down, up)
-        weights = taps[phase]
-        for lane in range(0, signal.shape[1], WIDTH):
-            a = b = c = d = splat(0)  # four sums, so that no addition waits for the one before
-            for quad in range(n_taps // 4):
-                k = 4 * quad
-                a += load(signal, start + k, lane) * weights[k]
-                b += load(signal, start + k + 1, lane) * weights[k + 1]
-                c += load(signal, start + k + 2, lane) * weights[k + 2]
-                d += load(signal, start + k + 3, lane) * weights[k + 3]
-            store(output, m, lane, (a + b) + (c + d))
+def _filter(samples: Samples, history: Samples, taps: Samples, offset: int, down: int, output: Samples) -> None:
+    up, n_history = len(taps), len(history)
+    # A stretch of each lane is copied to rows of its own, which then stay in the processor's nearest cache.
+    strip = scratch(n_history + _STRIP, WIDTH)
+    done = 0
+    for first in range(0, len(samples), _STRIP):
+        count = min(_STRIP, len(samples) - first)
+        ready = -((offset - (first + count) * up) // down)
+        for lane in range(0, samples.shape[1], WIDTH):
+            for t in range(n_history):
+                store(strip, t, 0, load(history, t, lane))
+            for t in range(count):
+                store(strip, n_history + t, 0, load(samples, first + t, lane))
+            for m in range(done, ready):
+                start, phase = divmod(offset + m * down, up)
+                store(output, m, lane, _weighted_sum(strip, start - first, taps, phase))
+            for t in range(n_history):
+                store(history, t, lane, load(strip, count + t, 0))
+        done = ready
+
+
+@kernel
+def _weighted_sum(strip: Samples, start: int, taps: Samples, phase: int) -> Any:
+    a = b = c = d = e = f = g = h = splat(0)  # eight sums, so that no addition waits for the one before
+    for eighth in range(taps.shape[1] // 8):
+        k = 8 * eighth
+        a += load(strip, start + k, 0) * taps[phase, k]
+        b += load(strip, start + k + 1, 0) * taps[phase, k + 1]
+        c += load(strip, start + k + 2, 0) * taps[phase, k + 2]
+        d += load(strip, start + k + 3, 0) * taps[phase, k + 3]
+        e += load(strip, start + k + 4, 0) * taps[phase, k + 4]
+        f += load(strip, start + k + 5, 0) * taps[phase, k + 5]
+        g += load(strip, start + k + 6, 0) * taps[phase, k + 6]
+        h += load(strip, start + k + 7, 0) * taps[phase, k + 7]
+    return ((a + b) + (c + d)) + ((e + f) + (g + h))

@@ -9,7 +9,7 @@ from ictus_models.features.base import Vector
 from ictus_signals.lanes import WIDTH, below, kernel, load, scratch, splat, store
 from ictus_signals.stream import Samples
 
-_BISECTIONS = 25
+_QUARTERINGS = 13
 
 
 @kernel
@@ -18,18 +18,24 @@ def descending_eigenvalues(matrix: Samples, n: int, out: Vector) -> None:
     diagonal, squares = _tridiagonalise(matrix, n)
     values = scratch(1, n)
     values[0] = n - np.arange(values.shape[1])
-    # Each lane bisects for one eigenvalue. They lie in [0, n], and the negative pivots of (T - x) count those below x.
+    # Each lane closes in on one eigenvalue. They lie in [0, n], and the negative pivots of (T - x) count those below x.
+    # Three trials at a time cost little more than one, since each division has to wait for the last.
     for lane in range(0, n, WIDTH):
         rank = load(values, 0, lane)
         low, width = splat(-0.01), n + 0.0317  # uneven, so that no trial lands on an eigenvalue such as 0 or 1
-        for _ in range(_BISECTIONS):
-            width /= 2
-            trial = low + width
-            pivot, count = splat(1), splat(0)
+        for _ in range(_QUARTERINGS):
+            width /= 4
+            x1, x2, x3 = low + width, low + 2 * width, low + 3 * width
+            pivot1 = pivot2 = pivot3 = splat(1)
+            count1 = count2 = count3 = splat(0)
             for i in range(n):
-                pivot = (diagonal[i] - trial) - squares[i] / pivot
-                count += below(pivot, 0)
-            low += below(count, rank) * width
+                pivot1 = (diagonal[i] - x1) - squares[i] / pivot1
+                pivot2 = (diagonal[i] - x2) - squares[i] / pivot2
+                pivot3 = (diagonal[i] - x3) - squares[i] / pivot3
+                count1 += below(pivot1, 0)
+                count2 += below(pivot2, 0)
+                count3 += below(pivot3, 0)
+            low += (below(count1, rank) + below(count2, rank) + below(count3, rank)) * width
         store(values, 0, lane, low + width / 2)
     for i in range(n):
         out[i] = max(values[0, i], 0)
