@@ -55,4 +55,4 @@ def test_a_recipe_trains_exports_and_finds_an_unseen_seizure_through_the_service
 def test_the_service_runs_them_without_the_training_libraries(server):
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in server.log.splitlines()}
     assert "onnxruntime" in imported
-    assert not imported & {"sklearn", "skl2onnx", "imblearn", "tsfel", "emd", "ictus_training"}
+    assert not imported & {"sklearn", "onnx", "skl2onnx", "imblearn", "tsfel", "emd", "ictus_training"}
