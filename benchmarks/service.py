@@ -99,7 +99,7 @@ def measure_ward(model: Path, duration_s: float, counts: list[int], *, seizure: 
             marks: list[float] = []
             with Client(server.url) as client:
                 report = run_load(client, signal, copies=count, say=lambda _: marks.append(cpu_s(server)))  # noqa: B023
-            share = (cpu_s(server) - marks[0]) / duration_s
+            share = (cpu_s(server) - marks[0]) / (duration_s + 1)  # the streams start over one second
             memory = psutil.Process(server.process.pid).memory_info().rss
             alerts = report["detected"] + report["false_alarms"]
         cells = (
@@ -113,8 +113,8 @@ def main(argv: list[str] | None = None) -> None:
     parts = ["start", "dense", "ward", "storm"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--streams", nargs="+", type=int, default=[1, 200, 500, 1000])
-    parser.add_argument("--seconds", type=float, default=40.0, help="for each row; 35 fill a stream's memory")
+    parser.add_argument("--streams", nargs="+", type=int, default=[1, 200, 500, 800, 1000])
+    parser.add_argument("--seconds", type=float, default=40.0, help="for each row")
     parser.add_argument("--models", type=Path, help="a folder that keeps the trained models between runs")
     options = parser.parse_args(argv)
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,13 +1,15 @@
 """Prometheus metrics. All but latency are read off the service when they are asked for, and cost it nothing."""
 
 import asyncio
+import bisect
+import itertools
 import time
 from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, get_args
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from ictus_service.schemas.streams import StreamState
@@ -28,12 +30,13 @@ class Metrics(Collector):
         self._registry = CollectorRegistry(auto_describe=False)
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
-        self.latency = Histogram(
-            "ictus_latency_seconds",
-            "From the sending of an epoch's last sample to its result",
-            buckets=_BUCKETS_S,
-            registry=self._registry,
-        )
+        self._latencies = [0] * (len(_BUCKETS_S) + 1)
+        self._latency_sum_s = 0.0
+
+    def observe_latency(self, latency_s: float) -> None:
+        """Count one result. The library's own histogram takes locks, which cost a busy service several percent."""
+        self._latencies[bisect.bisect_left(_BUCKETS_S, latency_s)] += 1
+        self._latency_sum_s += latency_s
 
     async def render(self) -> bytes:
         """Return the text that Prometheus scrapes. Formatting it takes a while on a large ward, so a thread does."""
@@ -47,6 +50,10 @@ class Metrics(Collector):
     def _read(self) -> Iterator[Metric]:
         service = self._service
         yield from self._streams()
+        buckets = list(zip([*map(str, _BUCKETS_S), "+Inf"], itertools.accumulate(self._latencies), strict=True))
+        yield HistogramMetricFamily(
+            "ictus_latency_seconds", "From sending an epoch's last sample to its result", buckets, self._latency_sum_s
+        )
         events = CounterMetricFamily("ictus_alert_events", "Changes of alerts", labels=["kind", "state"])
         for key, count in service.log.counts.items():
             events.add_metric(key, count)

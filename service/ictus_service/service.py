@@ -66,7 +66,7 @@ class Service:
         self.clips = ClipStore(state.clips, self._disk_fault)
         self.keeper = Keeper(self.alert_database, self.trend_database, self._disk_fault)
         self.metrics = Metrics(self)
-        context = Context(settings, self.log, self.hub, self.clips, self.metrics.latency.observe)
+        context = Context(settings, self.log, self.hub, self.clips, self.metrics.observe_latency)
         self.cluster = _cluster(self)
         self.ward = Ward(context, registry, self.keeper, self.cluster)
         self.webhooks: Webhooks | None = None

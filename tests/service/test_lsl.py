@@ -51,7 +51,7 @@ def test_samples_that_liblsl_drops_from_a_full_buffer_show_as_a_gap():
     timeline, chunks = lsl.Timeline(10), []
     with amplifier(name := unique("amp"), 1, rate_hz=10) as amp, lsl.Inlet(lsl.find_source(name)) as inlet:
         for start, stop, backlog_s in ((0, 20, 2), (20, 4000, 360)):
-            amp.push(samples, start, stop, origin=900, rate_hz=10)
+            amp.push(samples, start, stop, size=1, origin=900, rate_hz=10)
             until(lambda backlog_s=backlog_s: inlet.backlog_s >= backlog_s)
             while timeline.next_sample < stop:
                 chunks += timeline.push(*inlet.pull(timeout_s=5), now_s=0)

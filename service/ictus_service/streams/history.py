@@ -17,13 +17,17 @@ def units_of(signal: Signal) -> list[str]:
 
 
 class History:
-    """A ring of samples in the stream's own unit. It holds the indexes from `start` up to `stop`; gaps are NaN."""
+    """A ring of samples in the stream's own unit. It holds the indexes from `start` up to `stop`; gaps are NaN.
+
+    Making it blocks, because all its memory is touched: on a virtual machine a first touch can take milliseconds, and
+    should not fall on a live frame.
+    """
 
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
         self.start = self.stop = self.unbroken_from = 0
         self._length = int((BEFORE_S + _SLACK_S) * signal.rate_hz) + 1
-        self._ring = np.empty((self._length, len(signal.channels)), np.float32)
+        self._ring = np.full((self._length, len(signal.channels)), np.nan, np.float32)
         self._scale = np.array([microvolts_per(u) if is_voltage(u) else 1.0 for u in units_of(signal)], np.float32)
 
     def write(self, first: int, samples: Samples) -> None:

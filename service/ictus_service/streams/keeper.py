@@ -13,8 +13,8 @@ from ictus_service.streams.live import LiveStream
 
 _SAVE_EVERY_S = 10.0
 _MOST_EPOCHS = 2400
-_AT_ONCE = 50
-"""Routine saves in one call, so that streams which began together do not all fall due together."""
+_AT_ONCE = 8
+"""Routine saves in one call. It spreads them out, and on a very large ward makes them rarer instead of costlier."""
 _MOST_JOBS = 5000
 
 

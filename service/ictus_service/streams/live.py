@@ -12,7 +12,7 @@ from ictus_service.alerts.seizures import REJOIN_S, SeizureRule
 from ictus_service.archive.trends import TrendRecorder
 from ictus_service.errors import ConflictError, NotFoundError
 from ictus_service.schemas.alerts import Alert
-from ictus_service.schemas.streams import Delays, Mark, Signal
+from ictus_service.schemas.streams import Delays, Mark
 from ictus_service.settings import MEGABYTE
 from ictus_service.streams.clipping import ClipRecorder, clip_start
 from ictus_service.streams.context import Context, Feed
@@ -91,13 +91,13 @@ class LiveStream:
             self._delays = self.record.delays()
         return self._delays
 
-    def describe(self, signal: Signal, detector: Detector, *, model: str) -> None:
-        """Start on a signal with a new detector and no history."""
+    def describe(self, history: History, detector: Detector, *, model: str) -> None:
+        """Start on a signal with a new detector and an empty history."""
         self._finish_clips()
         if self.detector is not None:
             self.interrupt("the detector was started afresh")
-        self.record.signal, self.record.model = signal, model
-        self.detector, self.history = detector, History(signal)
+        self.record.signal, self.record.model = history.signal, model
+        self.detector, self.history = detector, history
         self.latest = None
         self.changed = True
 

@@ -14,6 +14,7 @@ from ictus_service.registry import Registry
 from ictus_service.schemas.streams import Attachment, Mark, Signal
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.streams.detectors import make_detector
+from ictus_service.streams.history import History
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.lsl_reader import Delivery, LslReader
@@ -107,7 +108,7 @@ class LslFeed:
         """See `Receiver`."""
         signal, notes = self._describe(inlet)
         detector = make_detector(self._registry.get(signal.model), signal, self._settings)
-        return lambda: self._post(functools.partial(self._open, signal, detector, notes))
+        return functools.partial(self._post, functools.partial(self._open, History(signal), detector, notes))
 
     def deliver(self, delivery: Delivery) -> None:
         """See `Receiver`. While the queue is full, samples wait in liblsl, which drops the oldest."""
@@ -154,8 +155,8 @@ class LslFeed:
         )
         return signal, notes
 
-    def _open(self, signal: Signal, detector: Detector, notes: list[str]) -> None:
-        before = self.stream.record.signal
+    def _open(self, history: History, detector: Detector, notes: list[str]) -> None:
+        before, signal = self.stream.record.signal, history.signal
         if before is not None and before.rate_hz != signal.rate_hz:
             self.stream = self._renew(self.stream)
         stream = self.stream
@@ -165,7 +166,7 @@ class LslFeed:
         self._counted = (0, 0, 0)
         same = before is not None and before.model_copy(update={"model": signal.model}) == signal
         if not same or stream.detector is None:
-            stream.describe(signal, detector, model=signal.model)
+            stream.describe(history, detector, model=signal.model)
             self._keeper.save([stream])
         stream.notes = [*notes, *(note for note in stream.notes if note not in self._signal_notes)]
         self._signal_notes = notes

@@ -106,6 +106,7 @@ class LslReader:
         timeline = lsl.Timeline(inlet.info.rate_hz)
         with inlet:
             opened()
+            del opened  # it holds a history, which may not have been needed
             self._reading = (inlet, timeline)
             try:
                 self._drain(inlet, timeline)

@@ -17,7 +17,7 @@ from ictus_service.schemas.alerts import Alert
 from ictus_service.schemas.streams import Attachment, Hello, Signal
 from ictus_service.streams.context import Context, Feed
 from ictus_service.streams.detectors import make_detector
-from ictus_service.streams.history import BEFORE_S
+from ictus_service.streams.history import BEFORE_S, History
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.lsl_feed import LslFeed
@@ -69,7 +69,9 @@ class Ward:
                     detector = await asyncio.to_thread(make_detector, self._registry.get(model), signal, self._settings)
                 else:
                     model = hello.model
-                stream.describe(signal, detector, model=model)
+                stream.describe(await asyncio.to_thread(History, signal), detector, model=model)
+            if self.streams.get(stream_id) is not stream:
+                raise TakenError(f"stream {stream_id!r} was taken away while it was being opened; connect again")
             if stream.record.ended or not stream.tally.received:
                 stream.heard_at = time.monotonic()
             stream.feed, stream.trouble, stream.record.ended = feed, None, False
