@@ -24,7 +24,7 @@ def test_demo_ends_by_itself_on_another_port_and_leaves_nothing_behind(tmp_path)
             stack.enter_context(socket.create_server(("127.0.0.1", 8750)))
         # The operator's own settings must not reach the demo; these would keep a service from starting.
         env = {"TMPDIR": str(tmp_path), "ICTUS_TLS_KEY": "missing.pem", "ICTUS_TOKEN": "for-another-service"}
-        demo = stack.enter_context(Command("demo", "--speed=20", cwd=tmp_path, env=env))
+        demo = stack.enter_context(Command("demo", "--speed=100", cwd=tmp_path, env=env))
         assert demo.finish() == 0, demo.output
     assert "patients are simulated" in demo.output
     assert re.search(r"Dashboard: http://127\.0\.0\.1:(?!8750\n)\d+\n", demo.output)
@@ -42,7 +42,7 @@ def test_demo_on_a_terminal_serves_a_folders_last_seizure_until_it_is_stopped(tm
             shown += os.read(terminal, 4096).decode()
 
     (terminal, line), shown, port = os.openpty(), "", free_port()
-    flags = ["--data", patient_folder, "--port", port, "--speed=30"]
+    flags = ["--data", patient_folder, "--port", port, "--speed=100"]
     with Command("demo", *flags, stdin=line, stdout=line, env={"TMPDIR": str(tmp_path)}) as demo:
         os.close(line)
         read_until("held-out  SEIZURE alert raised")

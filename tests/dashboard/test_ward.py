@@ -80,7 +80,7 @@ def test_new_seizure_is_heard_on_a_muted_bed(open_page, start_bed, seizure_signa
 
 
 def test_page_that_loses_the_service_says_so_and_catches_up(browser, tmp_path, model_path, patient, seizure_signal):
-    with Server(tmp_path, "--model", model_path) as server, visit(browser, server.url) as page:
+    with Server(tmp_path, "--model", model_path, signal_lost_s=0.5) as server, visit(browser, server.url) as page:
         page.evaluate(LISTEN)
         stream = Client(server.url).stream("one", model="patient", rate_hz=400, channels=patient.info.channels)
         stream.send(seizure_signal[:4000])

@@ -48,7 +48,7 @@ class Playback:
         stop_s: float | None = None,
     ) -> Self:
         """Play a stretch of a recording, read as it is needed, to the model that has this card."""
-        picks = recording.eeg
+        picks = sorted(recording.eeg + recording.doubtful)
         rate_hz = recording.channels[picks[0]].rate_hz
         if card["channels"]:  # as in `detect`, a trained model may take by name what does not look like EEG
             usable = (

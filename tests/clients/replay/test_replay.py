@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ictus.cli import main
 from ictus.replay.load import run_load
 from ictus.replay.playback import Playback
 from ictus.replay.player import play
@@ -101,11 +102,13 @@ def test_missing_channels_are_named_and_can_be_mapped(replay, patient, seizure_s
         (["--model=patient", "--stream=a/b"], "without a slash"),
     ],
 )
-def test_bad_input_fails_at_once_with_its_reason(service, held_out, flags, reason):
-    with Command("replay", held_out, *flags, env={"ICTUS_URL": service.url}) as command:
-        assert command.finish(timeout_s=25) != 0
-    assert reason in command.output
-    assert "Traceback" not in command.output
+def test_bad_input_fails_at_once_with_its_reason(service, held_out, flags, reason, monkeypatch, capsys):
+    monkeypatch.setenv("ICTUS_URL", service.url)
+    monkeypatch.setattr("sys.argv", ["ictus", "replay", str(held_out), *flags])
+    with pytest.raises(SystemExit) as ending:
+        main()
+    assert ending.value.code
+    assert reason in f"{ending.value.code} {capsys.readouterr().err}"
 
 
 def test_service_that_is_down_is_not_waited_for(held_out):

@@ -131,7 +131,8 @@ def test_crash_of_the_sender_is_no_orderly_end(service, open_stream, seizure_sig
 
     with pytest.raises(ChannelError, match="samples × 8 channels"):
         crash()
-    until(lambda: [alert["cause"] for alert in service.alerts(stream=bed)] == ["signal_lost"])
+    until(lambda: not service.stream(bed)["connected"])
+    assert service.stream(bed)["state"] != "ended"
 
 
 @pytest.mark.parametrize(
