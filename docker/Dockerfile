@@ -11,7 +11,7 @@ ENV PATH=/opt/ictus/bin:$PATH \
 RUN --mount=type=bind,target=/source \
     sh /source/docker/install.sh /opt/ictus \
     && useradd --system --uid 10001 --create-home ictus \
-    && install --directory --owner ictus /var/lib/ictus \
+    && install --directory --owner ictus /var/lib/ictus /etc/ictus \
     && chown --recursive ictus /var/cache/ictus
 COPY docker/healthcheck.py /opt/ictus/healthcheck.py
 

@@ -8,6 +8,7 @@ x-node: &node
   environment:
     ICTUS_NATS: nats://nats-1:4222,nats://nats-2:4222,nats://nats-3:4222
     ICTUS_NATS_REPLICAS: "3"
+    ICTUS_TOKENS_FILE: /etc/ictus/tokens.json
     # Multicast does not cross Docker's bridge: name the amplifiers' computers here, or run ictus bridge on them.
     ICTUS_LSL_PEERS: ${ICTUS_LSL_PEERS:-}
   depends_on: [nats-1, nats-2, nats-3]
@@ -26,11 +27,11 @@ services:
   node-1:
     <<: *node
     ports: ["8751:8750"]
-    volumes: ["node-1:/var/lib/ictus", "kernels:/var/cache/ictus"]
+    volumes: ["node-1:/var/lib/ictus", "tokens:/etc/ictus", "kernels:/var/cache/ictus"]
   node-2:
     <<: *node
     ports: ["8752:8750"]
-    volumes: ["node-2:/var/lib/ictus", "kernels:/var/cache/ictus"]
+    volumes: ["node-2:/var/lib/ictus", "tokens:/etc/ictus", "kernels:/var/cache/ictus"]
   nats-1:
     <<: *broker
     command: [--config, /nats.conf, --name, nats-1]
@@ -54,4 +55,5 @@ volumes:
   nats-1:
   nats-2:
   nats-3:
+  tokens:
   kernels:
