@@ -75,6 +75,8 @@ def settle(labels: Labels, recording: Recording, options: ReadOptions, *, as_wri
             f"the recording ends at {end_s:.10g} s, and seizures reach outside it, from {format_times(beyond)}; "
             "only what is inside counts"
         )
+    if unrecorded := [s.onset_s for s in seizures if 0 < s.onset_s < end_s and _in_a_gap(s, recording)]:
+        warnings.append(f"seizures lie wholly in gaps, where there is no signal, at {format_times(unrecorded)}")
     warnings[:] = dict.fromkeys(warnings)  # labels may be read more than once
     if as_written:
         return seizures
@@ -86,6 +88,10 @@ def settle(labels: Labels, recording: Recording, options: ReadOptions, *, as_wri
             "give their times in seconds from its start"
         )
     return inside
+
+
+def _in_a_gap(seizure: Seizure, recording: Recording) -> bool:
+    return not any(start_s <= seizure.end_s and seizure.onset_s < end_s for start_s, end_s in recording.segments_s)
 
 
 def _cut(seizure: Seizure, end_s: float) -> Seizure:

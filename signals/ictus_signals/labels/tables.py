@@ -7,6 +7,7 @@ from pathlib import Path
 from ictus_signals.errors import LabelError
 from ictus_signals.labels.clock import DAY_S, since, start_of
 from ictus_signals.labels.files import LabelFile, is_named
+from ictus_signals.labels.kinds import denies_seizure, with_kind
 from ictus_signals.labels.marks import Labels, Mark, pair_marks
 from ictus_signals.labels.words import Meaning, interpret, is_seizure_type
 from ictus_signals.readers.event_columns import EventTable
@@ -25,7 +26,7 @@ class TableFile(LabelFile):
     """A table with a row for each event, about one recording or, with a column of file names, about several."""
 
     def __init__(self, path: Path, table: EventTable, options: ReadOptions) -> None:
-        self.path, self._table, self._options = path, table, options
+        self.path, self._table, self._options = path, with_kind(table, options.seizure_words), options
         self.names_files = "file" in table.columns
         self._cells = {number: self._by_role(number, row) for number, row in table.rows.items()}
         numbers = [_UNIT_AFTER.sub("", row[role]) for row in self._cells.values() for role in _TIMES]
@@ -51,7 +52,7 @@ class TableFile(LabelFile):
         return labels
 
     def _by_role(self, number: int, row: list[str]) -> dict[str, str]:
-        if self._table.delimiter == "," and any(cell.isdecimal() for cell in row[self._table.width :]):
+        if self._table.delimiter == "," and any(cell.isdecimal() for cell in row[len(self._table.header) :]):
             raise self._error(number, "it has more cells than the header", "write decimals with a point")
         cells = dict.fromkeys((*_TIMES, "kind", "file", "date"), "")
         for role, column in self._table.columns.items():
@@ -64,6 +65,11 @@ class TableFile(LabelFile):
         if kind is None:
             if self.path.suffix.lower() == ".csv_bi" or "recordingduration" in self._table.heading:
                 raise LabelError(f"{self.path} does not tell seizures from background; restore its column of types")
+            if denied := [number for number in rows if denies_seizure(self._table.rows[number])]:
+                warnings.append(
+                    f"{self.path.name} has no column called type, so every row counts as a seizure, even line "
+                    f"{denied[0]}, which says that it is none; add such a column, or remove the row"
+                )
             return dict.fromkeys(rows, Meaning.SEIZURE)
         texts = {row["kind"] for row in rows.values()}
         by_text = {text: interpret(text, self._options.seizure_words) for text in texts}

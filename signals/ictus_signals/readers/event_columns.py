@@ -18,7 +18,10 @@ _SAMPLES = {"sample", "samples", "index", "idx"}
 _OF_DAY, _ELAPSED = {"clock", "day", "wall"}, {"elapsed", "relative"}
 _FILLER = {"seizure", "sz", "ictal", "eeg", "time", "in", "of", "hh", "mm", "ss", "hms", "m", "from", "at"}
 _NAMES = {
-    "onset": ("onset", "start", "begin", "beginning", "starttime", "tstart", "t start", "onset start", "beginn"),
+    "onset": (
+        *("onset", "start", "begin", "beginning", "starttime", "tstart", "t start", "onset start", "beginn"),
+        "from",
+    ),
     "end": ("end", "offset", "stop", "endtime", "stoptime", "tend", "t end", "finish", "to", "ende"),
     "duration": ("duration", "length", "dur", "dauer"),
     "file": ("file", "filename", "file name", "recording", "record", "edf", "edf file", "recording name", "path"),
@@ -50,7 +53,7 @@ class EventTable:
     heading: str
     """The header and any title above it, in lower case."""
     rows: dict[int, list[str]]
-    width: int
+    header: list[str]
     delimiter: str
 
 
@@ -76,7 +79,7 @@ def table_from_cells(rows: list[list[str]], delimiter: str = "") -> EventTable |
         }
         if _is_header(header, columns, next(iter(body.values()), []), delimiter):
             heading = " ".join(cell for cells in rows[: index + 1] for cell in cells).lower()
-            return EventTable(columns, heading, body, len(header), delimiter)
+            return EventTable(columns, heading, body, header, delimiter)
     return None
 
 
@@ -109,7 +112,7 @@ def _columns(header: list[str]) -> dict[str, Column]:
         words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell).lower())
         units = [] if ":" in cell else [_SECONDS[word] for word in words if word in _SECONDS]
         hints = _FILLER | _SAMPLES | _OF_DAY | _ELAPSED | _SECONDS.keys()
-        name = " ".join(word for word in words if word not in hints)
+        name = " ".join(word for word in words if word not in hints) or ("from" if words[:1] == ["from"] else "")
         if re.search(r"(?:from|since|after) (?:the )?(?:\w+ )?start", " ".join(words)):
             name, words = name.split()[0], [*words, "elapsed"]
         of_day = True if _OF_DAY & set(words) else False if _ELAPSED & set(words) else None

@@ -37,6 +37,11 @@ class ReadOptions:
     """Take a recording with no label source as free of seizures."""
 
     def __post_init__(self) -> None:
+        if self.labels is not None:
+            object.__setattr__(self, "labels", Path(self.labels))
+        words: object = self.seizure_words
+        if isinstance(words, str):  # or each of its letters would be a word for a seizure
+            object.__setattr__(self, "seizure_words", (words,))
         if self.rate_hz is not None and not (math.isfinite(self.rate_hz) and self.rate_hz > 0):
             raise RateError(f"--rate must be a positive number of hertz, not {self.rate_hz}")
         if self.unit is not None:

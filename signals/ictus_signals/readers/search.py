@@ -33,7 +33,10 @@ _FEWEST_TEXT_ROWS = 100
 
 
 def find_recordings(paths: Iterable[Path | str], options: ReadOptions = DEFAULTS) -> list[Path]:
-    """Return the recordings among files and in folders, sorted and each once. A folder of clips is one recording."""
+    """Return the recordings among files and in folders, each once, `night2` before `night10`.
+
+    A folder of clips is one recording.
+    """
     given, found = [Path(path) for path in paths], []
     for path in given:
         with reading(path, "a recording"):
@@ -49,9 +52,15 @@ def find_recordings(paths: Iterable[Path | str], options: ReadOptions = DEFAULTS
             f"no recording found in {where}; give EDF, BDF, BrainVision, XDF, MATLAB, NumPy or CSV files of samples, "
             "or a folder that has some"
         )
-    recordings = sorted({path.resolve(): path for path in reversed(_with_whole_clip_folders(found))}.values())
+    distinct = {path.resolve(): path for path in reversed(_with_whole_clip_folders(found))}
+    recordings = sorted(distinct.values(), key=_by_number)
     _check_shared_labels(recordings, options)
     return recordings
+
+
+def _by_number(path: Path) -> tuple[list[str], Path]:
+    """A chronological split takes this order for that of time, so numbers must count as numbers."""
+    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), part) for part in path.parts], path
 
 
 def _search(folder: Path, options: ReadOptions, seen: set[Path]) -> Iterator[Path]:

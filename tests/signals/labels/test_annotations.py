@@ -97,3 +97,11 @@ def test_united_seizures_are_sorted_and_apart_and_cover_the_same_time(seizures):
     united = unite(seizures)
     assert seconds(united) == seconds(seizures)
     assert all(first.end_s < second.onset_s for first, second in pairwise(united))
+
+
+def test_a_seizure_in_a_gap_gives_a_warning(tmp_path):
+    recording = open_recording(write_blank_edf(tmp_path / "r.edf"))
+    recording.segments_s = [(0, 100), (200, 600)]
+    (tmp_path / "r_events.tsv").write_text("onset\tduration\n90\t20\n150\t20\n190\t20\n")
+    read_seizures(recording)
+    assert recording.warnings == ["seizures lie wholly in gaps, where there is no signal, at 150 s"]

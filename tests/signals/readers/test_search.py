@@ -66,3 +66,11 @@ def test_unknown_suffix_is_read_by_its_content_or_refused(tmp_path):
 def test_one_table_without_file_names_cannot_label_two_recordings(folder):
     with pytest.raises(LabelError, match="add a column called file"):
         find_recordings([folder], ReadOptions(labels=folder / "a.csv"))
+
+
+def test_recordings_are_in_the_order_of_their_numbers(tmp_path):
+    names = ["day2/night9.edf", "day2/night10.edf", "day10/night1.edf"]
+    for name in names:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        write_edf(tmp_path / name)
+    assert find_recordings([tmp_path]) == [tmp_path / name for name in names]
