@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ictus_models.manifest import Wiring
+from ictus_models.manifest import RankedChannel, Wiring
 from ictus_models.recipe import EpochSettings, Preparation
 from ictus_models.results import Reason
 from ictus_signals import quality
@@ -20,6 +20,8 @@ from ictus_signals.units import microvolts_per
 
 MAX_RATE_HZ = 100_000
 _LAST_SAMPLE = 2**48
+_FOCUS_SHARE = 1 / 3
+"""The focus is the channels that have at least this share of the best one's importance."""
 
 
 class Source(NamedTuple):
@@ -49,8 +51,16 @@ class Frontend:
     """Aligns a stream with a model's wiring, cuts epochs, and checks their quality."""
 
     def __init__(
-        self, source: Source, wiring: Wiring, epoch: EpochSettings, preparation: Preparation, *, who: str = "the model"
+        self,
+        source: Source,
+        wiring: Wiring,
+        epoch: EpochSettings,
+        preparation: Preparation,
+        *,
+        who: str = "the model",
+        ranking: Sequence[RankedChannel] = (),
     ) -> None:
+        """`ranking` tells which channels the model cannot do without."""
         self.info = info = source.info
         if not wiring.rate_hz * (1 - RATE_TOLERANCE) <= info.rate_hz <= MAX_RATE_HZ:
             raise RateError(
@@ -83,11 +93,18 @@ class Frontend:
             limits=[channel.limits for channel in wiring.channels],
         )
         self._typical_uv = [channel.typical_uv or 1.0 for channel in wiring.channels]
+        importance = {each.label: each.importance for each in ranking}
+        weights = [importance.get(label, 0.0) for label in wiring.labels]
+        self._focus = {channel for channel, weight in enumerate(weights) if weight >= _FOCUS_SHARE * max(weights)}
 
     def push(self, samples: ArrayLike, first_sample: int | None = None) -> Iterator[Observation]:
         """Yield an observation for each epoch that the samples complete. The iterator must be run to its end."""
-        if first_sample is not None and not 0 <= first_sample < _LAST_SAMPLE:
-            raise SampleError(f"the index of a sample must be from 0 to 2^48, not {first_sample}; count from zero")
+        if first_sample is not None:
+            if not 0 <= first_sample < _LAST_SAMPLE or first_sample % 1:
+                raise SampleError(
+                    f"the index of a sample must be from 0 to 2^48, and whole, not {first_sample}; count from zero"
+                )
+            first_sample = int(first_sample)  # NumPy's unsigned integers would wrap round
         for end_sample, raw, prepared in self.epocher.push(self._checked(samples), first_sample):
             if raw is None or prepared is None:
                 yield Observation(end_sample, None, "gap")
@@ -97,17 +114,19 @@ class Frontend:
                 yield Observation(end_sample, prepared)
 
     def _checked(self, samples: ArrayLike) -> Samples:
-        if isinstance(samples, np.ndarray) and samples.dtype == np.float32 and samples.flags.aligned:
+        if type(samples) is np.ndarray and samples.dtype == np.float32 and samples.flags.aligned:
             array = np.ascontiguousarray(samples)
         else:
             try:
                 with np.errstate(over="ignore"):  # what float32 cannot hold becomes infinite, and counts as missing
                     array = np.array(samples, np.float32, order="C")
+                if isinstance(samples, np.ma.MaskedArray):
+                    array[np.ma.getmaskarray(samples)] = np.nan
             except (TypeError, ValueError, OverflowError) as error:
                 raise SampleError(f"samples must be rows of numbers, one for each channel ({error})") from None
         n_channels = len(self.info.channels)
-        if array.shape == (0,):
-            return array.reshape(0, n_channels)
+        if array.ndim == 1 and (n_channels == 1 or not len(array)):
+            return array.reshape(len(array), n_channels)
         if array.ndim != 2 or array.shape[1] != n_channels:
             cure = "; transpose it" if array.ndim == 2 and len(array) == n_channels else ""
             raise SampleError(f"samples must have the shape (samples, {n_channels} channels), not {array.shape}{cure}")
@@ -117,7 +136,8 @@ class Frontend:
         codes = self.quality.codes.tolist()
         faults = tuple((label, quality.FAULTS[code]) for label, code in zip(self.labels, codes, strict=True) if code)
         bad = [channel for channel, code in enumerate(codes) if code > quality.USABLE]
-        if 3 * len(bad) > len(codes):
+        # With the focus flat, or driven off the scale by a seizure, quiet stand-ins would report calm.
+        if 3 * len(bad) > len(codes) or self._focus.issubset(bad):
             n_implausible = sum(code >= quality.TOO_LARGE for code in codes)
             return Observation(
                 end_sample, None, "amplitude" if 2 * n_implausible > len(bad) else "bad_channels", faults

@@ -45,9 +45,9 @@ class Model(ABC):
 
     def detector(
         self,
-        *,
         rate_hz: float,
         channels: Sequence[str],
+        *,
         unit: str | Sequence[str] = "uV",
         rename: Mapping[str, str] | None = None,
     ) -> Detector:

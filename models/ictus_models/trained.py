@@ -1,6 +1,7 @@
 """A model trained for one patient."""
 
 import math
+from os import PathLike
 from pathlib import Path
 from statistics import median
 
@@ -40,8 +41,9 @@ class TrainedModel(Model):
         self.engine = feature_engine(manifest.recipe, manifest.wiring)
         self.classifier = OnnxClassifier(graph, n_features=len(self.engine.names), n_classes=len(manifest.classes))
 
-    def save(self, path: Path) -> None:
+    def save(self, path: str | PathLike[str]) -> None:
         """Write the model file. Whatever was at `path` stays whole until the new file is."""
+        path = Path(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f".{path.name}.partial")
         try:
@@ -70,7 +72,9 @@ class TrainedModel(Model):
 
     def detector_for(self, source: Source) -> Detector:
         recipe, wiring = self.manifest.recipe, self.manifest.wiring
-        frontend = Frontend(source, wiring, recipe.epoch, recipe.preparation, who=f"model '{self.name}'")
+        frontend = Frontend(
+            source, wiring, recipe.epoch, recipe.preparation, who=f"model '{self.name}'", ranking=self.manifest.ranking
+        )
         typical_uv = [channel.typical_uv for channel in wiring.channels]
         changes = ChangeTracker(frontend.labels, typical_uv, hop_s=recipe.epoch.hop_s)
         return Detector(frontend, _Scorer(self), self.alarm_rule(self.manifest.threshold), changes)

@@ -11,6 +11,7 @@ import hashlib
 import math
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -34,7 +35,10 @@ _FUSE = ("contract",)
 def kernel(function: _Function) -> _Function:
     """Compile a function with numba: cached on disk, releasing the GIL, dividing by zero as NumPy does."""
     function.__qualname__ += f"_{_fingerprint(function.__globals__)}"
-    return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no folder can be written, as for a service account: compile at every start
+        compiled.enable_caching()
+    return cast("_Function", compiled)
 
 
 def _fingerprint(module: dict[str, Any]) -> str:
@@ -43,7 +47,7 @@ def _fingerprint(module: dict[str, Any]) -> str:
     Numba watches only a kernel's own file. After an upgrade it would go on running old code from the others.
     """
     constants = [f"{name}={value!r}" for name, value in module.items() if isinstance(value, int | float)]
-    kernels = [value.__qualname__ for value in module.values() if isinstance(value, Dispatcher)]
+    kernels = [value.py_func.__qualname__ for value in module.values() if isinstance(value, Dispatcher)]
     digest = hashlib.sha256(Path(__file__).read_bytes() + Path(module["__file__"]).read_bytes())
     digest.update(" ".join(constants + kernels).encode())
     return digest.hexdigest()[:8]

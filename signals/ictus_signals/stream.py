@@ -25,6 +25,9 @@ class StreamInfo:
             raise RateError(f"the sampling rate must be a positive number of hertz, not {self.rate_hz}")
         if not self.channels:
             raise ChannelError("a stream needs at least one channel")
+        labels: tuple[object, ...] = self.channels
+        if others := [label for label in labels if not isinstance(label, str)]:
+            raise ChannelError(f"channels must be given by their labels, as in 'LA1', not as {others[0]!r}")
 
 
 class Chunk(NamedTuple):

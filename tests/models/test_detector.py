@@ -159,3 +159,27 @@ def test_samples_of_the_wrong_shape_are_refused_and_nothing_is_lost(model, patie
     with pytest.raises(SampleError, match=message):
         detector.push(bad)
     assert detector.push(samples[300:900]) == detect(samples[:900])
+
+
+@pytest.mark.parametrize("first_sample", [400.0, np.uint64(400)])
+def test_any_whole_number_can_index_a_sample(model, patient, samples, first_sample):
+    detector = model.detector(400, patient.info.channels)
+    assert [each.end_s for each in detector.push(samples[:400], first_sample=first_sample)] == [2.0]
+    with pytest.raises(SampleError, match="whole"):
+        detector.push(samples[:400], first_sample=800.5)
+
+
+def test_masked_samples_are_missing(detect, samples):
+    assert [each.reason for each in detect(np.ma.masked_array(samples[:400], True))] == ["bad_channels"]
+
+
+def test_one_channel_may_come_as_a_flat_array(samples):
+    flat, column = (
+        ictus.load_model("adaptive").detector(400, ["A1"]).push(each) for each in (samples[:, 0], samples[:, :1])
+    )
+    assert flat == column != []
+
+
+def test_numbers_are_not_labels(model):
+    with pytest.raises(ChannelError, match="by their labels"):
+        model.detector(400, range(8))

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from ictus_signals.lanes import lane_array
+from ictus_signals.lanes import kernel, lane_array
 
 
 @pytest.mark.parametrize(("n_channels", "columns"), [(1, 16), (16, 16), (17, 32)])
@@ -26,3 +26,11 @@ def test_a_cached_kernel_is_compiled_again_when_one_that_it_calls_changes(tmp_pa
         return subprocess.check_output([sys.executable, "-Bc", script], cwd=tmp_path, env=env, text=True).split()
 
     assert [run(1), run(1), run(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
+
+
+def test_a_kernel_runs_where_no_cache_can_be_written(monkeypatch):
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr("numba.core.caching._CacheLocator.ensure_cache_path", refuse)
+    assert kernel(lambda x: x + 1)(1) == 2

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from ictus_models.features.base import FLOOR, EpochShape, FeatureOptions, FeatureSet, Vector, per_channel, write_rows
+from ictus_signals.errors import RateError
 from ictus_signals.lanes import WIDTH, column_mean, kernel, larger, load, log10, root, scratch, smaller, splat, store
 from ictus_signals.stream import Samples
 
@@ -42,6 +43,8 @@ class Wavelets(FeatureSet):
     Options = WaveletOptions
 
     def __init__(self, shape: EpochShape, options: WaveletOptions) -> None:
+        if shape.n_samples < len(_LOW_PASS):  # the kernel would mirror it beyond its other end
+            raise RateError(f"wavelets need {len(_LOW_PASS)} samples or more in an epoch, not {shape.n_samples}")
         quantities = [f"{band} {statistic}" for band in BANDS for statistic in options.statistics]
         self.names = per_channel(quantities, [*shape.channels, *["mean"] * options.means])
         chosen = np.array([get_args(Statistic).index(name) for name in options.statistics], np.intp)

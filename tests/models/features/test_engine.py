@@ -78,3 +78,8 @@ def test_a_rate_too_low_for_the_spectrum_is_refused():
 def test_an_epoch_of_the_wrong_shape_never_reaches_a_kernel():
     with pytest.raises(ValueError, match=r"\(400, 16\), not \(400, 2\)"):
         FeatureEngine({"bands": {}}, EpochShape(400, 400, "AB")).compute(eeg(0, 400, 2))
+
+
+def test_wavelets_refuse_an_epoch_shorter_than_their_filter():
+    with pytest.raises(RateError, match="8 samples or more"):
+        FeatureEngine({"wavelets": {}}, EpochShape(4, 4, ["A1"]))
