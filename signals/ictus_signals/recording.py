@@ -9,9 +9,11 @@ from typing import NamedTuple
 from ictus_signals.channels import format_labels
 from ictus_signals.errors import RecordingError, UnitError
 from ictus_signals.stream import Chunk, Seizure
+from ictus_signals.units import is_voltage
 
 NO_UNIT = "no unit"
 NOT_A_VOLTAGE = "not a voltage"
+NOT_EEG_BY_NAME = "not EEG, by its name"
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,16 @@ class Recording(ABC):
         found = format_labels([f"{channel.label} ({channel.unused})" for channel in self.channels], most=6)
         cure = "give the true unit with --unit" if NOT_A_VOLTAGE in reasons else "choose a recording that has EEG"
         raise RecordingError(f"{self.path} has no usable EEG channel (it has {found}); {cure}")
+
+    @property
+    def doubtful(self) -> list[int]:
+        """Positions of the channels that are left out for their names alone, which a user may know better."""
+        rate_hz = self.channels[self.eeg[0]].rate_hz
+        return [
+            index
+            for index, channel in enumerate(self.channels)
+            if channel.unused == NOT_EEG_BY_NAME and channel.rate_hz == rate_hz and is_voltage(channel.unit)
+        ]
 
     @abstractmethod
     def chunks(self, picks: Sequence[int], *, start_s: float = 0.0, stop_s: float | None = None) -> Iterator[Chunk]:

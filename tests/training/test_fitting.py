@@ -151,3 +151,56 @@ def test_a_recording_without_labels_is_never_taken_as_seizure_free(write):
         ictus.train(data, recipe=QUICK)
     model = ictus.train(data, recipe=QUICK, read_options=ReadOptions(assume_seizure_free=True))
     assert model.card().validation.background_s > 60
+
+
+def test_a_contact_with_a_misleading_name_is_used_once_it_is_named_or_renamed(write, patient):
+    recordings = read_patient([write("a", labels=["DC1", "DC2", *patient.info.channels[2:]])], ReadOptions())
+    assert Patient(recordings, QUICK).electrodes[0] == "LA3"
+    named = QUICK.changed(channels={"method": "named", "names": ["dc2", "LA3"]})
+    assert [each.label for each in Patient(recordings, named).derivations] == ["DC2", "LA3"]
+    renaming = Patient(recordings, QUICK.changed(preparation={"rename": {"DC1": "LA1", "DC9": "LA2"}}))
+    assert renaming.electrodes[:2] == ["LA1", "LA3"]
+    assert renaming.notes == ["No recording has a channel DC9 to rename."]
+
+
+def test_adaptive_reads_a_contact_with_a_misleading_name_once_it_is_renamed(write, patient):
+    path = write("a", lambda samples: samples * (np.arange(8) > 0), labels=["DC1", *patient.info.channels[1:]])
+    for rename, faults in (({}, ()), ({"DC1": "LA1"}, (("DC1", "flat"),))):
+        assert next(detect_in(ictus.load_model("adaptive"), ictus.open_recording(path), rename=rename)).faults == faults
+
+
+def test_excluding_every_channel_is_named_as_the_cause(write, patient):
+    with pytest.raises(ChannelError, match="check --exclude"):
+        ictus.train([write("a"), write("b")], recipe=QUICK.changed(preparation={"exclude": patient.info.channels}))
+
+
+def test_a_bipolar_pair_of_bridged_contacts_is_left_out(write):
+    recipe = QUICK.changed(preparation={"montage": "bipolar"})
+    card = ictus.train(write("a", lambda samples: samples[:, [0, 0, *range(2, 8)]]), recipe=recipe).card()
+    assert "Left out LA1-LA2 (too_small): unusable much of the time." in card.notes
+
+
+def test_python_takes_plain_strings_and_logs_what_is_odd(write, tmp_path, caplog):
+    options = ReadOptions(rate_hz=123, labels=str(tmp_path), seizure_words="Anfall")
+    assert options.seizure_words == ("Anfall",)
+    ictus.train(write("a"), recipe=QUICK, channels="LA3, LA4", read_options=options).save(str(tmp_path / "m.ictus"))
+    assert ictus.load_model(tmp_path / "m.ictus").card().channels == ["LA3", "LA4"]
+    assert "--rate 123 is not used" in caplog.text
+
+
+def test_a_lost_focus_is_never_reported_as_calm(tmp_path):
+    def record(seed, gain):
+        samples = np.random.default_rng(seed).normal(0, 20, (45 * 128, 10))
+        samples[20 * 128 : 40 * 128, :2] += gain * 150 * np.sin(np.arange(20 * 128) * 0.3)[:, None]
+        return samples
+
+    info = StreamInfo(128, tuple(f"G{number}" for number in range(10)))
+    model = ictus.train(write_recording(tmp_path / "a.edf", info, record(0, 1), [SEIZURE]), recipe=QUICK)
+
+    def amid_the_seizure(samples):
+        result = model.detector(128, info.channels).push(samples[: 30 * 128])[-1]
+        return result.reason, result.alarm
+
+    assert amid_the_seizure(record(1, 30)) == ("amplitude", False)
+    assert amid_the_seizure(record(1, 1) * (np.arange(10) > 1)) == ("bad_channels", False)
+    assert amid_the_seizure(record(1, 1) * (np.arange(10) < 8)) == (None, True)

@@ -78,3 +78,10 @@ def test_the_search_drops_a_fifth_at_a_time_then_refines():
 
 def test_small_losses_do_not_add_up_in_the_search():
     assert coarse_to_fine(lambda n: 0.9 + 0.004 * n, most=5, least=1, tolerance=0.01)[0] == 3
+
+
+@pytest.mark.parametrize("onsets_s", [(100, 3700), (3500, 7000), (100, 200, 3700, 7000)])
+def test_no_signal_is_lost_between_seizures_on_either_side_of_a_gap(onsets_s):
+    labelled = recording("a", 7200, *(Seizure(onset_s, 30) for onset_s in onsets_s))
+    labelled.recording.segments_s = [(0, 3600), (3610, 7200)]
+    assert sum(span.duration_s for span in split_by_seizure([labelled])) == 7190

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ictus_models.recipe import Recipe
-from ictus_signals.channels import find_channel, format_labels, match_channels, renamed
+from ictus_signals.channels import find_channel, format_labels, looks_like_eeg, match_channels, renamed
 from ictus_signals.errors import ChannelError, LabelError
 from ictus_signals.labels import read_seizures
 from ictus_signals.preparation import Derivation, derive
@@ -33,8 +33,10 @@ class LabelledRecording:
         return self.recording.channels[self.recording.eeg[0]].rate_hz
 
 
-def read_patient(paths: Iterable[Path | str], options: ReadOptions) -> list[LabelledRecording]:
-    """Open the recordings in files and folders, with their labels. Every one must have some."""
+def read_patient(
+    paths: Iterable[Path | str], options: ReadOptions, *, to_train: bool = True
+) -> list[LabelledRecording]:
+    """Open the recordings in files and folders. Every one must have labels, and `to_train` takes a seizure."""
     found = find_recordings(paths, options)
     subjects = sorted({match[0] for path in found if (match := re.match(r"sub-[^_.]+", path.name))})
     if len(subjects) > 1:
@@ -48,7 +50,7 @@ def read_patient(paths: Iterable[Path | str], options: ReadOptions) -> list[Labe
             f"no seizure labels were found for {format_labels(unlabelled, most=3)}; put an events.tsv beside each, "
             "name a label file with --labels, or pass --assume-seizure-free if they hold no seizure"
         )
-    if not any(labels):
+    if to_train and not any(labels):
         raise TrainingError(
             f"the labels of these {len(found)} recording(s) mark no seizure, and training needs at least one; "
             "add a recording with a seizure, or use the model 'adaptive' until there is one"
@@ -73,16 +75,16 @@ class Patient:
         self.rate_hz = min(recipe.epoch.max_rate_hz, *(each.rate_hz for each in recordings))
         self.notes: list[str] = []
         self.twins: set[str] = set()
-        labels = [
-            renamed([channel.label for channel in each.recording.channels], recipe.preparation.rename)
-            for each in recordings
-        ]
+        written = [[channel.label for channel in each.recording.channels] for each in recordings]
+        labels = [renamed(found, recipe.preparation.rename) for found in written]
+        for old in recipe.preparation.rename:
+            if all(renamed(found, {old: "\0"}) == found for found in written):
+                self._note(f"No recording has a channel {old} to rename.")
         for name in recipe.preparation.exclude:
             if not any(find_channel(name, found) for found in labels):
                 raise ChannelError(f"cannot exclude {name}: the recordings have {format_labels(labels[0])}")
         self._columns = [
-            self._usable_columns(each.recording, found, recipe.preparation.exclude)
-            for each, found in zip(recordings, labels, strict=True)
+            self._usable_columns(each.recording, found, recipe) for each, found in zip(recordings, labels, strict=True)
         ]
         self.electrodes = self._common_electrodes()
         self.derivations: list[Derivation] = derive(self.electrodes, recipe.preparation.montage)
@@ -94,10 +96,12 @@ class Patient:
         picks = [self._columns[index][label] for label in electrodes]
         return self.recordings[index].recording.chunks(picks, start_s=start_s, stop_s=stop_s)
 
-    def _usable_columns(self, recording: Recording, labels: Sequence[str], exclude: Sequence[str]) -> dict[str, int]:
-        excluded = {index for name in exclude for index in find_channel(name, labels)}
+    def _usable_columns(self, recording: Recording, labels: Sequence[str], recipe: Recipe) -> dict[str, int]:
+        excluded = {index for name in recipe.preparation.exclude for index in find_channel(name, labels)}
+        named = {index for name in recipe.channels.names for index in find_channel(name, labels)}
+        vouched_for = [index for index in recording.doubtful if index in named or looks_like_eeg(labels[index])]
         positions: dict[str, list[int]] = {}
-        for index in recording.eeg:
+        for index in sorted(recording.eeg + vouched_for):
             if index not in excluded:
                 positions.setdefault(labels[index], []).append(index)
         for label, indices in list(positions.items()):
@@ -112,6 +116,11 @@ class Patient:
 
     def _common_electrodes(self) -> list[str]:
         """Respell every recording's columns as the first spells them, and return the labels that all have."""
+        for each, columns in zip(self.recordings, self._columns, strict=True):
+            if not columns:
+                raise ChannelError(
+                    f"no EEG channel is left to train on in {each.recording.path}; check --exclude and repeated labels"
+                )
         common = list(self._columns[0])
         everywhere = dict.fromkeys(common)
         for index, columns in enumerate(self._columns[1:], 1):
@@ -127,8 +136,6 @@ class Patient:
                     f"{self.recordings[index].recording.path} has {format_labels(found)}, none of which is in all the "
                     "recordings before it; map them with --rename FOUND=WANTED, or leave it out"
                 )
-        if not common:
-            raise ChannelError("no EEG channel is left to train on; check --exclude and repeated labels")
         if dropped := [label for label in everywhere if label not in common]:
             self._note(f"Left out {format_labels(dropped)}: not usable in every recording.")
         return common

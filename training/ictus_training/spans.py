@@ -66,9 +66,10 @@ def _around_seizures(index: int, labelled: LabelledRecording) -> Iterator[Span]:
         ]
         if touched:
             start_s, stop_s = touched[0][0], touched[-1][1]
-            if number > 0:
+            # Only a seizure in the same segment takes over the rest of it; one beyond a gap would leave that unused.
+            if number > 0 and seizures[number - 1].end_s > start_s:
                 start_s = max(start_s, (seizures[number - 1].end_s + seizure.onset_s) / 2)
-            if number + 1 < len(seizures):
+            if number + 1 < len(seizures) and seizures[number + 1].onset_s < stop_s:
                 stop_s = min(stop_s, (seizure.end_s + seizures[number + 1].onset_s) / 2)
             yield Span(index, start_s, stop_s, seizure=seizure)
 

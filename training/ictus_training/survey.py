@@ -16,7 +16,8 @@ from ictus_training.examples import classify, observe, require_both_classes
 from ictus_training.patient import Patient
 from ictus_training.spans import Span
 
-_NO_LIMITS = Limits(0, 1e18, 1e18, 1e18)
+_WIDEST_LIMITS = Limits(1e-12, 1e18, 1e18, 1e18)
+"""Any unit passes, to be judged as a whole. Only silence does not, as between two contacts that are bridged."""
 _MOST_BAD_SHARE = 0.2
 _PLAUSIBLE_UV = (0.3, 5000.0)
 
@@ -35,7 +36,7 @@ def survey_channels(patient: Patient, spans: Sequence[Span], recipe: Recipe) -> 
         raise ChannelError(f"Ictus reads up to {MOST_CHANNELS} channels, not {len(patient.electrodes)}; use --exclude")
     wiring = Wiring(
         rate_hz=patient.rate_hz,
-        channels=tuple(ModelChannel(derivation=each, limits=_NO_LIMITS) for each in patient.derivations),
+        channels=tuple(ModelChannel(derivation=each, limits=_WIDEST_LIMITS) for each in patient.derivations),
         averaged=tuple(patient.electrodes) if recipe.preparation.montage == "average" else (),
         twins=tuple(sorted(patient.twins)),
     )

@@ -16,7 +16,7 @@ from ictus_signals.channels import format_labels, looks_like_eeg
 from ictus_signals.errors import ChannelError, IctusError, RateError, RecordingError, UnitError
 from ictus_signals.readers.bids import apply_channel_table
 from ictus_signals.readers.options import ReadOptions
-from ictus_signals.recording import NO_UNIT, NOT_A_VOLTAGE, Channel, Recording
+from ictus_signals.recording import NO_UNIT, NOT_A_VOLTAGE, NOT_EEG_BY_NAME, Channel, Recording
 from ictus_signals.stream import Chunk
 from ictus_signals.units import is_voltage, microvolts_per
 
@@ -162,7 +162,7 @@ def _why_unused(channel: Channel) -> str | None:
     if channel.unused:
         return channel.unused
     if not looks_like_eeg(channel.label):
-        return "not EEG, by its name" if channel.label.strip(".- ") else "dummy channel"
+        return NOT_EEG_BY_NAME if channel.label.strip(".- ") else "dummy channel"
     if not is_voltage(channel.unit):
         return NOT_A_VOLTAGE if channel.unit else NO_UNIT
     return None
