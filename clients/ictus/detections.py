@@ -5,12 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from ictus_models.results import EpochResult
 from ictus_signals.errors import IctusError
 from ictus_signals.stream import Seizure
 from ictus_signals.szcore import format_events
 
 _SUFFIXES = ("_epochs.csv", "_events.tsv", "_quality.tsv")
+_ROUNDING_S = 0.01  # an events table has two decimals
 
 
 @dataclass
@@ -52,9 +55,30 @@ def output_paths(recordings: Iterable[Path], folder: Path) -> dict[Path, list[Pa
         if owners.setdefault(stem.casefold(), path) != path:
             raise IctusError(f"{owners[stem.casefold()]} and {path} would share their output files; run them apart")
         epochs, events, _ = outputs[path] = [folder / f"{stem}{suffix}" for suffix in _SUFFIXES]
-        if events.exists() and not epochs.exists():
+        if events.exists() and not _follows_from(events, epochs):
             raise IctusError(f"{events} exists and may hold labels, which would be lost; choose another --out folder")
     return outputs
+
+
+def _follows_from(events: Path, epochs: Path) -> bool:
+    """Tell whether an events table is just the alarms in an epochs table: nobody has replaced or corrected it."""
+    collector = _Collector()
+    try:
+        with epochs.open(encoding="utf-8", newline="") as table:
+            for row in csv.DictReader(table):
+                collector.push(EpochResult(float(row["end_s"]), None, None, row["alarm"] == "1"))
+        with events.open(encoding="utf-8", newline="") as table:
+            rows = list(csv.DictReader(table, delimiter="\t"))
+        written = [(float(row["onset"]), float(row["duration"])) for row in rows if row["eventType"] != "bckg"]
+        untouched = all(row["eventType"] in ("sz", "bckg") and row["recordingDuration"] for row in rows)
+    except (OSError, ValueError, TypeError, KeyError, csv.Error):
+        return False
+    alarms = _as_seizures(collector.found.alarms)
+    return untouched and len(written) == len(alarms) and np.allclose(written, alarms, rtol=0, atol=_ROUNDING_S)
+
+
+def _as_seizures(alarms: list[Alarm]) -> list[Seizure]:
+    return [Seizure(alarm.start_s, max(alarm.end_s - alarm.start_s, _ROUNDING_S)) for alarm in alarms]
 
 
 def write_detections(results: Iterable[EpochResult], paths: list[Path], *, recording_s: float) -> Detections:
@@ -73,8 +97,8 @@ def write_detections(results: Iterable[EpochResult], paths: list[Path], *, recor
     finally:
         partial.unlink(missing_ok=True)
     found = collector.found
-    seizures = [Seizure(alarm.start_s, max(alarm.end_s - alarm.start_s, 0.01)) for alarm in found.alarms]
-    events = format_events(seizures, recording_s=recording_s, confidences=[alarm.peak for alarm in found.alarms])
+    peaks = [alarm.peak for alarm in found.alarms]
+    events = format_events(_as_seizures(found.alarms), recording_s=recording_s, confidences=peaks)
     events_path.write_text(events, encoding="utf-8")
     with quality_path.open("w", encoding="utf-8", newline="") as table:
         writer = csv.writer(table, delimiter="\t", lineterminator="\n")

@@ -64,14 +64,40 @@ def test_detect_overwrites_neither_labels_nor_its_own_results(model_path, held_o
     assert sorted(path.name for path in copy.iterdir()) == ["held-out.edf", "held-out_events.tsv"]
 
 
-def test_train_does_not_overwrite_a_recording(held_out):
+def test_detect_replaces_its_own_events_until_someone_corrects_them(model_path, held_out, tmp_path):
+    assert [run_ictus("detect", model_path, held_out, "--out", tmp_path).status for _ in range(2)] == [0, 0]
+    events = tmp_path / "held-out_events.tsv"
+    corrected = events.read_text().replace(read_table(events)[0]["onset"], "25.00", 1)
+    events.write_text(corrected)
+    assert "may hold labels" in run_ictus("detect", model_path, held_out, "--out", tmp_path).err
+    assert events.read_text() == corrected
+
+
+def test_detect_warns_that_a_recording_in_the_wrong_unit_was_not_judged(model_path, held_out, tmp_path):
+    arguments = "detect", model_path, held_out, "--out", tmp_path, "--json"
+    assert run_ictus(*arguments).err == ""
+    warning = run_ictus(*arguments, "--unit", "mV").err
+    assert ("only 0 of 237 epochs were judged" in warning, "--unit" in warning) == (True, True)
+
+
+def test_neither_a_model_nor_a_report_overwrites_a_recording(held_out):
     assert "is not a model" in run_ictus("train", held_out, "--out", held_out).err
+    assert "is not a report" in run_ictus("evaluate", held_out, "--report", held_out).err
+
+
+@pytest.mark.parametrize(
+    "command", [("train", "--out"), ("evaluate", "--report"), ("detect", "adaptive", "--out")], ids=lambda c: c[0]
+)
+def test_an_output_that_cannot_be_written_is_refused_before_any_work(command, held_out):
+    done = run_ictus(*command, held_out / "new" / "out", "no-such-data")
+    assert f"is a file, not a folder; choose another {command[-1]}" in done.err
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["--recipe", "nope"], "no recipe 'nope'"),
+        (["--recipe", "adaptive"], "needs no training"),
         (["--channels", ","], "names no channel"),
         (["--notch", "300"], "needs a rate above 600 Hz"),
         (["--highpass", "nan"], "highpass_hz"),

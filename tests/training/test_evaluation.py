@@ -83,3 +83,12 @@ def test_the_truong_study_sets_acs_beside_variance(folder):
         ("Variance, 3 channels", 0.8559),
     ]
     assert np.min([row["measured"] for row in headline]) > 0.9
+
+
+def test_adaptives_false_alarms_can_be_counted_on_signal_without_a_seizure(patient, tmp_path):
+    path = write_recording(tmp_path / "night.edf", patient.info, patient.record(60), [])
+    done = run_ictus("evaluate", path, "--recipe", "adaptive", "--json", "--report", tmp_path / "r.html")
+    result = json.loads(done.out)
+    assert (done.status, result["seizures"], result["false_alarms"]) == (0, 0, 0)
+    assert result["seizure_free_hours"] == pytest.approx(1 / 60)
+    assert "fold" not in " ".join(result["notes"])

@@ -29,11 +29,13 @@ def detect(
 ) -> None:
     """Write each recording's probabilities, alarms and faults as tables."""
     from ictus.detections import output_paths, write_detections
+    from ictus.outputs import require_writable
     from ictus_models.loading import load_model
     from ictus_signals.readers import find_recordings, open_recording
     from ictus_training.offline import detect_in
 
     renames = parse_renames(rename)
+    require_writable(out, "--out")
     outputs = output_paths(find_recordings(recordings, read_options), out)
     loaded = load_model(model)
     if not (card := loaded.card()).calibrated:
@@ -48,7 +50,7 @@ def detect(
         except IctusError as error:  # the other recordings still deserve their results
             failures.append(str(error))
             continue
-        for warning in recording.warnings:
+        for warning in [*recording.warnings, *_doubts(found)]:
             note(f"warning: {path.name}: {warning}")
         reports.append({"recording": str(path), **asdict(found)})
         if not as_json:
@@ -59,6 +61,17 @@ def detect(
         note(f"error: {failure}")
     if failures:
         raise IctusError(failures[-1])
+
+
+def _doubts(found: "Detections") -> list[str]:
+    """An events table without seizures looks the same whether or not the signal could be judged."""
+    reasons = {fault.problem for fault in found.faults if fault.channel is None}
+    if found.unjudged < found.epochs and (2 * found.unjudged <= found.epochs or reasons == {"gap"}):
+        return []
+    doubt = f"only {found.epochs - found.unjudged} of {found.epochs} epochs were judged, so no seizure is ruled out"
+    if "amplitude" in reasons:
+        doubt += "; the amplitude is implausible, and if the file's unit is wrong, give the true one with --unit"
+    return [doubt]
 
 
 def _summary(found: "Detections") -> str:

@@ -45,6 +45,7 @@ def evaluate(
     read_options: "ReadOptions",
 ) -> None:
     """Cross-validate on one patient, with whole seizures held out."""
+    from ictus.outputs import require_writable
     from ictus.progress_bars import progress_bars
     from ictus_training.estimators import check_steps
     from ictus_training.evaluation.crossval import cross_validate, run_adaptive
@@ -56,12 +57,14 @@ def evaluate(
     names = recipes or ["default"]
     if names == ["adaptive"] and any(value not in (None, []) for value in tailoring):
         raise typer.BadParameter("adaptive has no recipe for such flags to adjust; leave them out")
-    if report and report.is_dir():
-        raise typer.BadParameter(f"{report} is a folder; name a file such as report.html", param_hint="--report")
+    if report:
+        if report.is_dir() or (report.is_file() and report.suffix.lower() not in (".html", ".htm")):
+            raise typer.BadParameter(f"{report} exists and is not a report; name F.html", param_hint="--report")
+        require_writable(report.parent, "--report")
     chosen = [None if name == "adaptive" else tailoring.load(name) for name in names]
     for recipe in filter(None, chosen):
         check_steps(recipe)
-    recordings = read_patient(data, read_options)
+    recordings = read_patient(data, read_options, to_train=any(chosen))
     for warning in warnings_of(recordings):
         note(f"warning: {warning}")
     with progress_bars() as progress:

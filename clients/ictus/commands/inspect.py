@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ictus.commands.reading import with_read_options
+from ictus.terminal import printable
 from ictus_signals.errors import IctusError, LabelError
 
 if TYPE_CHECKING:
@@ -125,4 +126,4 @@ def _section(title: str, lines: list[str]) -> list[str]:
 
 def _printable(lines: list[str]) -> str:
     """Join lines, disarming any terminal escape in names and labels."""
-    return "\n".join("".join(letter if letter.isprintable() else "?" for letter in line) for line in lines)
+    return "\n".join(map(printable, lines))

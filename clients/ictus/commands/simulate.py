@@ -16,11 +16,13 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0, help="Each seed is another patient.")] = 0,
 ) -> None:
     """Write a simulated patient as a labelled BIDS folder."""
+    from ictus.outputs import require_writable
     from ictus_signals.simulated_files import write_patient
     from ictus_signals.simulator import SimulatedPatient
 
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise typer.BadParameter(f"{folder} is not an empty folder; name a new one")
+    require_writable(folder, "folder")
     patient = SimulatedPatient(seed, channels, float(rate))
     write_patient(folder, patient, sessions=sessions)
     typer.echo(

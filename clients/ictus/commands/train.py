@@ -34,18 +34,20 @@ def train(
     read_options: "ReadOptions",
 ) -> None:
     """Train a model on one patient's labelled recordings."""
+    from ictus.outputs import require_writable
     from ictus.progress_bars import progress_bars
     from ictus_training.patient import read_patient, warnings_of
 
     if out.is_dir() or (out.exists() and out.suffix != ".ictus"):
         raise typer.BadParameter(f"{out} exists and is not a model; name a file such as M.ictus", param_hint="--out")
-    chosen = flags.Tailoring(channels, exclude, rename, montage, highpass, notch, operating_point, budget, seed).load(
-        recipe
-    )
+    if recipe == "adaptive":
+        raise typer.BadParameter("adaptive needs no training; name it in place of a model", param_hint="--recipe")
+    require_writable(out.parent, "--out")
+    tailoring = flags.Tailoring(channels, exclude, rename, montage, highpass, notch, operating_point, budget, seed)
+    chosen = tailoring.load(recipe)
     recordings = read_patient(data, read_options)
     for warning in warnings_of(recordings):
         note(f"warning: {warning}")
-    out.parent.mkdir(parents=True, exist_ok=True)
 
     from ictus_training.fitting import train_model
 

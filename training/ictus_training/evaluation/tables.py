@@ -19,7 +19,9 @@ def comparison(results: Sequence[Figures]) -> list[list[str]]:
 def caveats(results: Sequence[Figures]) -> list[str]:
     """Return what a reader must know beside the figures."""
     first = results[0]
-    notes = [_SCHEMES[first["split"]], "Channels, classifier and threshold were fitted inside each fold."]
+    notes = []
+    if any(result["recipe"] != "adaptive" for result in results):
+        notes += [_SCHEMES[first["split"]], "Channels, classifier and threshold were fitted inside each fold."]
     if any(result["recipe"] == "adaptive" for result in results):
         notes.append("adaptive is not trained: it ran over all the signal, learning anew around each seizure.")
     if first["seizure_free_hours"] < 24:
