@@ -23,6 +23,7 @@ HOLD_S = 0.25
 _LONGEST_HOLD_S = 2.0
 _LONGEST_GAP_S = 3600.0
 _EXACT_S = 2e-6
+_ROUNDING_S = 1e-8
 _EXACT_AFTER_S = 1.0
 _STEADY_STEPS = 8
 _FARTHEST_S = 1e15
@@ -114,10 +115,15 @@ class Timeline:
             return 0
         leap_s = stamps[0] - self._last_stamp - self._period_s
         periods = round(leap_s / self._period_s)
-        if self._exact and periods and abs(leap_s - periods * self._period_s) < _EXACT_S * (1 + abs(leap_s)):
-            if periods < 0:
-                return self._drop_stale(samples, stamps)
+        off_grid_s = abs(leap_s - periods * self._period_s)
+        whole = self._exact and off_grid_s < _EXACT_S * (1 + abs(leap_s))
+        if whole and periods < 0 and (stale := self._drop_stale(samples, stamps)):
+            return stale
+        if whole and periods > 0:
             self._skip(periods, stamps[0])
+        # One long chunk of arrival stamps looks exact, and the next may overlap it by nearly whole periods by chance.
+        elif whole and periods < 0 and off_grid_s < _ROUNDING_S + 4 * math.ulp(stamps[0]):
+            self._jump(stamps[0])
         elif leap_s < -JITTER_S and stamps.max() < self._last_stamp - JITTER_S:
             if not overdue:
                 return None
@@ -131,11 +137,10 @@ class Timeline:
         return 0
 
     def _drop_stale(self, samples: Samples, stamps: Stamps) -> int:
-        """Count the leading samples that came before or are too late. If they are new, the clock has jumped."""
+        """Count the leading samples that came before or are too late."""
         half_s = self._period_s / 2
         late = self._hole[0] + half_s < stamps[0] < self._hole[1] - half_s
         if not late and not self._seen(samples[0], stamps[0]):
-            self._jump(stamps[0])
             return 0
         fresh = stamps > (self._hole[1] - half_s if late else self._last_stamp + half_s)
         count = int(fresh.argmax()) if fresh.any() else len(stamps)

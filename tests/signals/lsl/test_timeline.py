@@ -131,3 +131,8 @@ def test_stamp_is_placed_in_stream_time_across_a_gap():
     timeline, _ = play(exact([*range(1000), *range(2000, 3000)]))
     assert [timeline.time_of(1000 + at_s) for at_s in (1.0, 6.0, 9.0)] == pytest.approx([1.0, 6.0, 9.0])
     assert Timeline(RATE_HZ).time_of(5.0) is None
+
+
+@pytest.mark.parametrize("near_miss_s", [1e-7, 1e-6, 1.5e-5])
+def test_long_chunks_that_overlap_by_nearly_whole_periods_are_no_clock_jump(near_miss_s):
+    assert_unbroken(on_arrival([(4000, 0.0), (4000, 0.01 + near_miss_s), (4000, 0.0213)]))
