@@ -131,3 +131,11 @@ def test_falling_behind_is_shown_raised_and_cleared(server, bed, patient, minute
         until(lambda: not send(0)["problems"])
         sender.end()
     assert [(alert["cause"], alert["state"]) for alert in server.alerts(stream=bed)] == [("falling_behind", "ended")]
+
+
+def test_late_burst_that_has_been_worked_off_is_not_falling_behind(server, bed, patient, minute):
+    with server.ingest(bed, patient.info) as sender:
+        sender.send(minute, 0, 400, sent_at=time.time() - 8).sync()
+        until(lambda: "signal_lost" in server.stream(bed)["problems"])
+        sender.end()
+    assert [alert["cause"] for alert in server.alerts(stream=bed)] == ["signal_lost"]

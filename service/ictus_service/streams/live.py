@@ -260,6 +260,7 @@ class LiveStream:
                 self.faults.clear("falling_behind", at_s=self.now_s)
         elif self._behind_since is None:
             self._behind_since = now
-        elif now - self._behind_since >= _BEHIND_FOR_S:
+        # Against the latest sample, not the clock: the lag of a burst that has been worked off is stale.
+        elif self.heard_at - self._behind_since >= _BEHIND_FOR_S:
             message = f"Falling behind: results are {self.lag_s:.0f} s late"
             self.faults.report("falling_behind", message, at_s=self.now_s)
