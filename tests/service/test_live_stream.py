@@ -153,3 +153,12 @@ def test_detector_that_fails_is_reported_and_replaced(tmp_path, monkeypatch, pat
             amp.wait().push(poison)
             events.next(stream=name, cause="signal_lost")
             until(lambda: amp.push(minute, 0, 40) and events.drain(0.1).having(stream=name, state="ended"))
+
+
+def test_subscriber_that_cannot_be_served_is_closed_rather_than_left_silent(tmp_path, monkeypatch):
+    monkeypatch.setattr(AlertLog, "events_after", lambda *_: 1 / 0)
+    with running(settings_from(state=tmp_path, port=0)) as url:
+        server = Server(tmp_path)
+        server.url = url
+        with server.events(after=5) as events:
+            assert events.next(type="error")["fatal"]

@@ -78,7 +78,7 @@ def test_losses_repeats_and_clock_jumps_are_counted_and_never_scored_across(serv
 def test_integers_without_labels_or_units_are_read_with_overrides(server, bed, attach, patient, minute):
     with amplifier(name := unique("amp"), 8, dtype="int32") as amp:
         refused = attach(name)
-        assert (refused.status_code, "ch1" in refused.json()["detail"]) == (422, True)
+        assert (refused.status_code, "no channel labels" in refused.json()["detail"]) == (422, True)
         attach(name, channels=patient.info.channels, unit="nV").raise_for_status()
         amp.push(np.round(minute * 1000))
         until(lambda: server.alerts(stream=bed, kind="seizure", state="ended"))

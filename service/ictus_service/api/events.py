@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import time
 from datetime import UTC, datetime
 
@@ -18,6 +19,7 @@ from ictus_service.service import Service
 
 _HEARTBEAT_S = 1.0
 _EPOCHS_AT_ONCE = 256
+_log = logging.getLogger(__name__)
 
 
 class _Query(BaseModel):
@@ -104,6 +106,10 @@ class _Subscriber:
             pass
         except DISK_ERRORS:
             await close_with(self._socket, "earlier alerts cannot be read from the disk; try again", code=FAULT)
+        except Exception:
+            # Left open, the socket would pass for a ward with no alerts.
+            _log.exception("subscriber failed")
+            await close_with(self._socket, "the service could not send events; see its log", code=FAULT)
 
     async def _send_alerts(self) -> None:
         events, cursor = await self._service.log.events_after(self._cursor)

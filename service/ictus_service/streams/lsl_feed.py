@@ -19,7 +19,7 @@ from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.lsl_reader import Delivery, LslReader
 from ictus_signals import lsl
-from ictus_signals.errors import IctusError
+from ictus_signals.errors import ChannelError, IctusError
 from ictus_signals.units import is_voltage
 
 _MOST_WAITING_BYTES = 64 * MEGABYTE
@@ -107,7 +107,15 @@ class LslFeed:
     def check(self, inlet: lsl.Inlet) -> Job:
         """See `Receiver`."""
         signal, notes = self._describe(inlet)
-        detector = make_detector(self._registry.get(signal.model), signal, self._settings)
+        try:
+            detector = make_detector(self._registry.get(signal.model), signal, self._settings)
+        except ChannelError:
+            if inlet.labelled or self._attachment.channels is not None:
+                raise
+            raise ChannelError(
+                f"the outlet has no channel labels, and the model {signal.model!r} cannot find its own among "
+                f"ch1 to ch{len(signal.channels)}; label them, or give 'channels' in PUT /v1/streams/ID/lsl"
+            ) from None
         return functools.partial(self._post, functools.partial(self._open, History(signal), detector, notes))
 
     def deliver(self, delivery: Delivery) -> None:
@@ -175,7 +183,8 @@ class LslFeed:
     def _conclude(self, error: IctusError | None) -> None:
         trouble = str(error) if error else None
         if not error or type(error) is not self._last_failure:
-            _log.info("LSL lost" if error else "LSL connected", extra=fields(stream=self.stream.id, reason=trouble))
+            level, event = (logging.WARNING, "LSL not read") if error else (logging.INFO, "LSL connected")
+            _log.log(level, event, extra=fields(stream=self.stream.id, reason=trouble))
         self._last_failure = type(error) if error else None
         self.connected = error is None
         self.stream.trouble = trouble
