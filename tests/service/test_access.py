@@ -44,6 +44,8 @@ ALLOWED = {
         "DELETE /v1/streams/{id}/lsl",
         "GET /v1/lsl",
         "PUT /v1/models/{name}",
+        "POST /v1/models/{name}",
+        "POST /v1/models",
         "DELETE /v1/models/{name}",
     ],
 }

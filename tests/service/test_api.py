@@ -26,6 +26,59 @@ def test_model_is_uploaded_used_and_deleted(server, bed, model_path, patient, mi
     assert not list((server.state / "models").iterdir())
 
 
+@pytest.mark.parametrize(
+    ("method", "path", "form", "filename"),
+    [
+        ("POST", "/v1/models/guessed", None, None),
+        ("POST", "/v1/models?name=guessed", None, None),
+        ("POST", "/v1/models", None, "models/guessed.ictus"),
+        ("POST", "/v1/models", {"name": "guessed"}, "other.ictus"),
+        ("PUT", "/v1/models/guessed", None, "other.ictus"),
+    ],
+)
+def test_model_is_taken_as_a_body_or_in_a_form(server, model_path, method, path, form, filename):
+    data = model_path.read_bytes()
+    body = {"data": form, "files": {"file": (filename, data)}} if filename else {"content": data}
+    assert server.http.request(method, path, **body).json()["name"] == "guessed"
+    assert (server.state / "models" / "guessed.ictus").read_bytes() == data
+    server.http.delete("/v1/models/guessed").raise_for_status()
+
+
+def test_slips_in_a_request_are_told_their_cure(server, bed, patient, minute):
+    hello = {"model": "patient", "rate_hz": 400, "channels": patient.info.channels}
+    post, marks = server.http.post, f"/v1/streams/{bed}/marks"
+    with server.ingest(bed, patient.info) as sender:
+        answers = {
+            "?name=": post("/v1/models", content=b"PK"),
+            "0 files": post("/v1/models", content=b"", headers={"content-type": "multipart/form-data"}),
+            "'onset_s'": post(marks, json={"onset": 30}),
+            "Content-Type": post(marks, content='{"onset_s": 30}'),
+            "spelling": server.http.put(f"/v1/streams/{bed}/model", json={"model": "patient", "modle": "x"}),
+            "no epoch": post("/v1/predict", json={**hello, "samples": minute[:399].tolist()}),
+            "websockets": server.http.get("/v1/events"),
+        }
+        sender.say(type="mark", at_s=30)
+        assert "'onset_s'" in sender.next(type="error")["detail"]
+        assert sender.end()["delays"]["marks"] == []
+    for cure, answer in answers.items():
+        assert answer.is_client_error, cure
+        assert cure in answer.json()["detail"]
+
+
+def test_alerts_take_next_by_its_own_name_blank_filters_and_any_limit(server, bed, patient, minute):
+    with server.ingest(bed, patient.info) as sender:
+        sender.send(minute).send(minute, offset=len(minute)).end()
+    first = server.get("/v1/alerts", stream=bed, limit=1, cursor=None, kind=None)
+    rest = server.get("/v1/alerts", stream=bed, limit=10**6, next=first["next"])
+    assert [*first["items"], *rest["items"]] == server.alerts(stream=bed)[::-1]
+    assert (len(rest["items"]), rest["next"]) == (1, None)
+
+
+@pytest.mark.parametrize("path", ["/healthz", "/readyz"])
+def test_monitors_may_ask_with_head(server, path):
+    assert server.http.head(path).status_code == 200
+
+
 @pytest.mark.parametrize(("name", "status"), [("adaptive", 409), ("patient", 409), (".hidden", 422), ("a%5Cb", 422)])
 def test_model_cannot_take_a_fixed_or_unsafe_name(server, model_path, name, status):
     assert server.http.put(f"/v1/models/{name}", content=model_path.read_bytes()).status_code == status

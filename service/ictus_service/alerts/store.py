@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from ictus_service.alerts.changes import Change, Event
 from ictus_service.schemas.alerts import Alert, Kind, State, Verdict
@@ -56,6 +56,12 @@ class AlertFilter(BaseModel):
     verdict: Verdict | Literal["none"] | None = None
     since: Annotated[datetime | None, Field(description="Raised at or after; UTC unless it has a zone")] = None
     until: Annotated[datetime | None, Field(description="Raised before")] = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_blanks(cls, given: object) -> object:
+        """Forms, and clients with a value of None, send `stream=` for no filter."""
+        return {name: value for name, value in given.items() if value != ""} if isinstance(given, dict) else given
 
     def accepts(self, alert: Alert) -> bool:
         """Tell whether an alert passes."""

@@ -19,11 +19,14 @@ from ictus_service.service import Service
 from ictus_service.traces import encode_traces, step_for
 
 router = APIRouter(tags=["Alerts"])
+_LONGEST_PAGE = 1000
+_Cursor = Annotated[str | None, Field(pattern=r"^[0-9]{1,16}$")]
 
 
 class _PageQuery(AlertFilter):
-    limit: Annotated[int, Field(ge=1, le=1000)] = 100
-    cursor: Annotated[str | None, Field(pattern=r"^[0-9]{1,16}$", description="`next` of the page before")] = None
+    limit: Annotated[int, Field(ge=1, description=f"A page holds {_LONGEST_PAGE} at most")] = 100
+    cursor: _Cursor = Field(None, description="`next` of the page before")
+    next: _Cursor = Field(None, description="The same as `cursor`")
 
 
 def _file(media_type: str) -> dict[int | str, dict[str, object]]:
@@ -33,9 +36,9 @@ def _file(media_type: str) -> dict[int | str, dict[str, object]]:
 @router.get("/v1/alerts", **needs("view"))
 async def list_alerts(service: Node, query: Annotated[_PageQuery, Query()]) -> AlertPage:
     """List alerts, newest first."""
-    seq = service.log.seq
-    found = await service.log.find(query, before=int(query.cursor or MAX_SEQ), limit=query.limit + 1)
-    page = found[: query.limit]
+    seq, limit = service.log.seq, min(query.limit, _LONGEST_PAGE)
+    found = await service.log.find(query, before=int(query.cursor or query.next or MAX_SEQ), limit=limit + 1)
+    page = found[:limit]
     return AlertPage(items=[alert for _, alert in page], next=str(page[-1][0]) if found != page else None, seq=seq)
 
 

@@ -5,6 +5,7 @@ import sqlite3
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
+from starlette.exceptions import HTTPException
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
@@ -50,7 +51,7 @@ def create_app(service: Service) -> ASGIApp:
     def documentation() -> HTMLResponse:
         return HTMLResponse(reference.render(app.openapi()))
 
-    for kind in (IctusError, RequestValidationError, sqlite3.Error, OSError, AnsweredElsewhere):
+    for kind in (IctusError, RequestValidationError, HTTPException, sqlite3.Error, OSError, AnsweredElsewhere):
         app.add_exception_handler(kind, _answer)
     dashboard.mount(app)
     service.routes = app
@@ -65,6 +66,10 @@ async def _answer(_: Request, error: Exception) -> Response:
         return error.response
     if isinstance(error, RequestValidationError):
         return refusal(RefusalError.status, describe_invalid(error.errors()))
+    if isinstance(error, HTTPException):
+        response = refusal(error.status_code, f"{error.detail}; /docs lists the routes and the two websockets")
+        response.headers.update(error.headers or {})
+        return response
     if isinstance(error, IctusError):
         return refusal(error.status if isinstance(error, RefusalError) else RefusalError.status, str(error))
     reason = getattr(error, "strerror", None) or error

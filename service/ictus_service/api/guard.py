@@ -123,7 +123,7 @@ class Guard:
         raise TooLargeError(f"the body is over the limit of {limit / MEGABYTE:g} MB{name}")
 
     def _limit(self, scope: Scope) -> tuple[float, str]:
-        if scope["path"].startswith("/v1/models/") and scope["method"] == "PUT":
+        if scope["path"].startswith("/v1/models") and scope["method"] in ("PUT", "POST"):
             return self._settings.max_model_mb * MEGABYTE, " (max_model_mb)"
         if scope["path"] == "/v1/predict":
             return self._settings.max_request_mb * MEGABYTE, " (max_request_mb)"

@@ -7,9 +7,11 @@ from fastapi import APIRouter, Request, Response
 from ictus_models.model import ModelCard
 from ictus_service.api.access import Node, PathName, needs
 from ictus_service.api.ingest import as_samples
-from ictus_service.errors import ConflictError
-from ictus_service.schemas.common import Items
+from ictus_service.api.uploads import Upload, read_upload
+from ictus_service.errors import ConflictError, RefusalError
+from ictus_service.schemas.common import Items, Name
 from ictus_service.schemas.streams import Epoch, PredictRequest
+from ictus_service.service import Service
 from ictus_service.streams.detectors import make_detector
 from ictus_signals.channels import format_labels
 
@@ -17,7 +19,7 @@ router = APIRouter(tags=["Models"])
 _UPLOAD = needs("admin")
 _UPLOAD["openapi_extra"]["requestBody"] = {
     "required": True,
-    "description": "The `.ictus` file",
+    "description": "The `.ictus` file, by itself or in a `multipart/form-data` form",
     "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
 }
 
@@ -35,13 +37,20 @@ async def get_model(service: Node, name: PathName) -> ModelCard:
     return service.registry.get(name).card()
 
 
+@router.post("/v1/models", **_UPLOAD)
+async def add_model(service: Node, request: Request, name: Name | None = None) -> ModelCard:
+    """Upload a model file under `name`, or under its own name if it comes in a form."""
+    upload = await _upload(request)
+    if not (name := name or upload.name):
+        raise RefusalError("the model has no name; add ?name=NAME, or send the file to /v1/models/NAME")
+    return await _add(service, name, upload.data)
+
+
+@router.post("/v1/models/{name}", name="post_model", **_UPLOAD)
 @router.put("/v1/models/{name}", **_UPLOAD)
 async def upload_model(service: Node, request: Request, name: PathName) -> ModelCard:
     """Upload a model file. Running streams keep the model that they have, even one of the same name."""
-    name = name.removesuffix(".ictus")
-    model = await service.registry.add(name, await request.body())
-    await service.cluster.share_model(name)
-    return model.card()
+    return await _add(service, name, (await _upload(request)).data)
 
 
 @router.delete("/v1/models/{name}", status_code=204, response_class=Response, **needs("admin"))
@@ -65,4 +74,20 @@ async def predict(service: Node, body: PredictRequest) -> Items[Epoch]:
         results = make_detector(model, body, service.settings).push(as_samples(body.samples, len(body.channels)))
         return [Epoch.model_validate(result, from_attributes=True) for result in results]
 
-    return Items(items=await asyncio.to_thread(score))
+    if not (epochs := await asyncio.to_thread(score)):
+        raise RefusalError(
+            f"{len(body.samples)} samples at {body.rate_hz:g} Hz complete no epoch of {model.card().epoch_s:g} s; "
+            "send more"
+        )
+    return Items(items=epochs)
+
+
+async def _upload(request: Request) -> Upload:
+    return await asyncio.to_thread(read_upload, request.headers.get("content-type", ""), await request.body())
+
+
+async def _add(service: Service, name: str, data: bytes) -> ModelCard:
+    name = name.removesuffix(".ictus")
+    model = await service.registry.add(name, data)
+    await service.cluster.share_model(name)
+    return model.card()

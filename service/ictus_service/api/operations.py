@@ -12,12 +12,14 @@ router = APIRouter(tags=["Operations"])
 _SIGNED_IN_S = 30 * 86_400
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def liveness(service: Node) -> Health:
     """Answer while the process runs."""
     return service.health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={503: {"model": Health, "description": "Alerts cannot be stored"}})
 async def readiness(service: Node, response: Response) -> Health:
     """Answer with 200 while the service is fit for new streams. Its models are warm before it answers at all."""

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from ictus_service.schemas.alerts import Cause
 from ictus_service.schemas.common import Label, Name, Request, Seconds
@@ -33,6 +33,13 @@ class Mark(BaseModel):
 
     onset_s: Seconds | None = None
     duration_s: Seconds | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_misspelled_onset(cls, given: object) -> object:
+        if isinstance(given, dict) and "onset_s" not in given and given.keys() - {"type", "duration_s"}:
+            raise ValueError("give the onset as 'onset_s', in seconds of stream time, or no other field to mark now")
+        return given
 
 
 class ScoredMark(BaseModel):
