@@ -3,6 +3,8 @@ import signal
 
 import pytest
 
+from ictus_service.server import running
+from ictus_service.settings import settings_from
 from tests.support.clients import Command, invoke
 
 
@@ -33,3 +35,10 @@ def test_watch_gives_earlier_changes_as_lines_of_json(service, bed, alert):
         (alert["id"], "raised"),
         (alert["id"], "ended"),
     ]
+
+
+def test_watch_tells_of_the_services_own_problems_even_for_one_stream(tmp_path):
+    (tmp_path / "models").mkdir()
+    (tmp_path / "models" / "torn.ictus").write_bytes(b"PK")
+    with running(settings_from(state=tmp_path, port=0)) as url, Command("watch", "--url", url, "--stream=a") as watch:
+        watch.wait_for("warning: The model 'torn' cannot be loaded")

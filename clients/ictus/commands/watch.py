@@ -44,12 +44,15 @@ def watch(
             if not stream or alert["stream"] in (*stream, None):
                 show({"type": "alert"} | alert)
         deadline_s = time.monotonic() + (float("inf") if duration is None else duration)
+        problems: set[str] = set()
         try:
             while (left_s := deadline_s - time.monotonic()) > 0 and (event := events.get(timeout_s=left_s)):
-                if (
-                    event["type"] in ("alert", "epoch", "connection")
-                    and (event.get("id"), event.get("seq")) not in shown
-                ):
+                if event["type"] == "heartbeat":
+                    # With --stream, nothing else tells of a full disk; and a webhook that is down raises no alert.
+                    for problem in sorted(set(event["problems"]) - problems):
+                        note(f"warning: {problem}")
+                    problems = set(event["problems"])
+                elif (event.get("id"), event.get("seq")) not in shown:
                     show(event)
         except KeyboardInterrupt:
             return
