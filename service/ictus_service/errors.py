@@ -64,14 +64,14 @@ class UnavailableError(RefusalError):
     status = 503
 
 
-def describe_invalid(errors: Iterable[Mapping[str, Any]]) -> str:
+def describe_invalid(errors: Iterable[Mapping[str, Any]], *, unknown: str = "this name is not known") -> str:
     """Put pydantic's complaints into one line. The values are left out: they may be huge, or secret."""
     complaints = []
     for error in list(errors)[:_MOST_COMPLAINTS]:
         place = ".".join(ascii(part).strip("'")[:60] for part in error["loc"])
         problem = str(error["msg"]).removeprefix("Value error, ")
         if error["type"] == "extra_forbidden":
-            problem = "this name is not known; check its spelling in the manual or at /docs"
+            problem = f"{unknown}; check its spelling in the manual"
         elif error["loc"] == ("body",) and isinstance(error.get("input"), bytes):
             problem = "send JSON, with the header 'Content-Type: application/json'"
         complaints.append(f"{place}: {problem}" if place else problem)

@@ -156,7 +156,7 @@ def _validated(values: dict[str, Any]) -> Settings:
     try:
         return Settings(**values)
     except ValidationError as error:
-        complaint = describe_invalid(error.errors()).replace("Extra inputs are not permitted", "no such setting")
+        complaint = describe_invalid(error.errors(), unknown="no such setting")
         complaint = complaint.replace("String should match pattern '^.+=.+$'", "write it as STREAM=NAME")
         raise SettingsError(f"bad settings: {complaint}") from None
 

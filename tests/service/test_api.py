@@ -175,6 +175,9 @@ def test_schemathesis_finds_no_fault(tmp_path, model_path, patient, minute):
             include-path-regex = "^/v1/streams/.*(marks|model|traces|trend)$"
             parameters = {{ "path.id" = "bed" }}
             [[operations]]
+            include-name = "PUT /v1/streams/{{id}}/lsl"
+            parameters = {{ "query.wait" = true }}
+            [[operations]]
             include-path = "/v1/lsl"
             parameters = {{ "query.wait_s" = 0.1 }}
             generation = {{ max-examples = 1 }}

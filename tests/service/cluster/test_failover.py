@@ -1,5 +1,9 @@
+import asyncio
+import json
 import threading
 import time
+
+import nats
 
 from ictus.sdk import Client
 from tests.support.lsl import amplifier, unique
@@ -9,6 +13,13 @@ from tests.support.server import assert_same_epochs, until
 def seizure_states(events):
     assert len({event["id"] for event in events.having(kind="seizure")}) == 1
     return [event["state"] for event in events.having(kind="seizure")]
+
+
+async def least_webhook_cursor(url):
+    async with await nats.connect(url) as connection:
+        bucket = await connection.jetstream().key_value("ictus1-nodes")
+        leases = [json.loads((await bucket.get(node)).value) for node in await bucket.keys()]
+    return min(seq for lease in leases for seq in lease["webhook_cursors"].values())
 
 
 def test_killing_the_owner_in_mid_seizure_moves_sdk_and_lsl_streams_with_one_alert_each(
@@ -29,7 +40,8 @@ def test_killing_the_owner_in_mid_seizure_moves_sdk_and_lsl_streams_with_one_ale
             events.next(kind="seizure", state="raised")
         until(lambda: [stream["end_s"] for stream in other.get("/v1/streams")["items"]] == [30, 30])
         until(lambda: len(receiver.taken) >= 2)
-        other.get("/v1/streams/sdk")  # by now the owner has told the broker of those webhooks
+        # A death between a webhook's answer and this note of it would rightly repeat the webhook.
+        until(lambda: asyncio.run(least_webhook_cursor(broker.url)) >= receiver.taken[-1]["data"]["seq"])
 
         owner.kill()
         killed_at = time.monotonic()
@@ -78,6 +90,7 @@ def test_dead_nodes_beds_raise_the_alarm_and_its_webhooks_are_sent_once(broker, 
     with other.events() as events, owner.ingest("bed", patient.info) as sender:
         sender.send(minute, 0, 12_000)
         seizure = events.next(kind="seizure")
+        until(lambda: receiver.attempts)
         owner.kill()
         receiver.answer = lambda payload: 204
         events.next(cause="signal_lost", state="raised")
