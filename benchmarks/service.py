@@ -16,6 +16,7 @@ from pathlib import Path
 import psutil
 
 import ictus
+from benchmarks.loopback import round_trips_ms
 from ictus.replay.load import run_load
 from ictus.replay.playback import Playback
 from ictus.replay.player import play
@@ -51,6 +52,11 @@ def cpu_s(server: Server) -> float:
     return sum(psutil.Process(server.process.pid).cpu_times()[:2])
 
 
+def stolen_s() -> float:
+    """The time for which a virtual machine was ready to run while its host ran something else."""
+    return getattr(psutil.cpu_times(), "steal", 0.0)
+
+
 def percentiles(report: dict) -> str:
     return " | ".join(f"{report['latency_ms'][name]:.1f}" for name in ("p50", "p99", "max"))
 
@@ -75,17 +81,21 @@ def measure_start(model: Path) -> None:
 
 
 def measure_dense(model: Path, duration_s: float) -> None:
-    print("| 128 channels at 5 kHz, with a seizure | Frame (ms) | p50 (ms) | p99 (ms) | Max (ms) | Server CPU (%) |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    print("| 128 channels, 5 kHz | Frame (ms) | p50 (ms) | p99 (ms) | Max (ms) | Server CPU (%) | Host took (ms) |")
+    print("| --- | --- | --- | --- | --- | --- | --- |")
     for frame_s in (0.02, 0.1):
         signal = playback(DENSE, model.stem, duration_s, frame_s=frame_s, seizure=True)
         for via, name in (("ws", "Websocket"), ("lsl", "LSL")):
             with tempfile.TemporaryDirectory() as state, Server(state, "--model", model) as server:
-                before_s = cpu_s(server)
+                before_s, stolen_before_s = cpu_s(server), stolen_s()
                 with Client(server.url) as client:
                     report = play(client, signal, via=via)
                 share = (cpu_s(server) - before_s) / duration_s
-            print(f"| {name} | {1e3 * frame_s:.0f} | {percentiles(report)} | {100 * share:.0f} |", flush=True)
+                costs = f"{100 * share:.0f} | {1e3 * (stolen_s() - stolen_before_s):.0f}"
+            print(f"| {name} | {1e3 * frame_s:.0f} | {percentiles(report)} | {costs} |", flush=True)
+        n_bytes = round(4 * frame_s * DENSE.info.rate_hz) * len(DENSE.info.channels)
+        bare = {"latency_ms": round_trips_ms(n_bytes, every_s=frame_s, duration_s=duration_s / 2)}
+        print(f"| Bare TCP round trip | {1e3 * frame_s:.0f} | {percentiles(bare)} | – | – |", flush=True)
     print()
 
 

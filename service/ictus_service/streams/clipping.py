@@ -47,7 +47,7 @@ class ClipRecorder:
         self._stop = min(stop, self._limit)
 
     def push(self) -> None:
-        """Follow the history. Call it after every write to that, and now and then in between."""
+        """Follow the history. Call it at least once for every second written to that."""
         arrived, self._seen = self._history.stop - self._seen, self._history.stop
         if self._behind or self._seen >= min(self._stop, self._written + self._batch):
             # Taking more than has arrived keeps the copying ahead of the ring's overwriting.

@@ -69,6 +69,7 @@ class LiveStream:
         self._context = context
         self._quality = QualityRule(self.faults)
         self._clips: list[ClipRecorder] = []
+        self._clips_put_off = False
         self._delays: Delays | None = None
         self._behind_since: float | None = None
         self._has_had_samples = record.next_sample > 0 or last_seizure is not None
@@ -119,7 +120,9 @@ class LiveStream:
         results = detector.push(samples, first_sample=first)
         for result in results:
             self._judge(result, detector, history)
-        if self._clips:
+        # Copying a dense clip takes milliseconds, so a short frame with results leaves that to the next frame.
+        self._clips_put_off = bool(results) and not self._clips_put_off and 4 * len(samples) <= history.signal.rate_hz
+        if self._clips and not self._clips_put_off:
             self._follow_clips()
         if results and 0 <= (latency_s := time.time() - sent_at) < math.inf:
             self.latencies_s.append(latency_s)
