@@ -80,6 +80,7 @@ def main(argv: list[str] | None = None) -> None:
         "Alarms offline; alerts heard; stored; clips": f"{len(alarms_s)}; {len(announced_s)}; {len(stored)}; {clips}",
         "Lost; doubled": f"{len({*alarms_s} - {*announced_s})}; {len(announced_s) - len({*announced_s})}",
         "Technical alerts": sum((event["kind"], event["state"]) == ("technical", "raised") for event in heard),
+        "Memory, every 3 hours (MB)": ", ".join(f"{each:.0f}" for each in memory_mb[:: max(len(memory_mb) // 8, 1)]),
         "Memory after one hour; at most later (MB)": f"{memory_mb[0]:.1f}; {max(memory_mb):.1f} ({growth:+.1%})",
     }
     print("| Measure | Result |\n| --- | --- |", *(f"| {name} | {value} |" for name, value in rows.items()), sep="\n")
