@@ -19,7 +19,6 @@ from ictus_service.api.app import create_app
 from ictus_service.api.shortcut import ShortcutProtocol
 from ictus_service.errors import SettingsError
 from ictus_service.logs import fields, structured_logs
-from ictus_service.memory import share_one_heap
 from ictus_service.registry import Registry
 from ictus_service.service import Service
 from ictus_service.settings import MEGABYTE, Settings
@@ -164,7 +163,6 @@ def _print_url(url: str) -> None:
 
 
 def _tune_process() -> None:
-    share_one_heap()
     # A disk thread that holds the interpreter would otherwise keep a result waiting for 5 ms.
     sys.setswitchinterval(0.001)
     # The service makes few cycles, and a full collection over a thousand streams takes tens of milliseconds.

@@ -12,7 +12,6 @@ import numpy as np
 from ictus_service.archive.clip_files import Clip, SpoolHeader, from_edf, read_spool, to_edf
 from ictus_service.errors import NotFoundError
 from ictus_service.logs import fields
-from ictus_service.memory import release_freed_memory
 from ictus_service.settings import MEGABYTE
 from ictus_service.state import write_whole
 from ictus_signals.stream import Samples
@@ -49,7 +48,6 @@ class ClipStore:
     def finish(self, alert_id: str) -> None:
         """Turn a clip into EDF+."""
         self._queue(lambda: self._convert(alert_id))
-        self._queue(release_freed_memory)
 
     def prune(self, *, days: float, megabytes: float) -> None:
         """Delete the clips that are too old, and then the oldest while they take too much room."""
