@@ -18,11 +18,11 @@ import uvicorn
 from ictus_service.api.app import create_app
 from ictus_service.api.shortcut import ShortcutProtocol
 from ictus_service.errors import SettingsError
-from ictus_service.logs import fields, structured_logs
-from ictus_service.registry import Registry
-from ictus_service.service import Service
+from ictus_service.models.registry import Registry
+from ictus_service.node.service import Service
+from ictus_service.runtime.logs import fields, structured_logs
 from ictus_service.settings import MEGABYTE, Settings
-from ictus_service.state import StateFolder
+from ictus_service.storage.state import StateFolder
 from ictus_service.tokens import Keyring
 from ictus_signals import lsl
 

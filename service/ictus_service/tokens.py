@@ -12,9 +12,9 @@ from typing import Literal, get_args
 from pydantic import BaseModel, ValidationError
 
 from ictus_service.errors import SettingsError
-from ictus_service.logs import fields
+from ictus_service.runtime.logs import fields
 from ictus_service.schemas.common import Identity, Role
-from ictus_service.state import write_whole
+from ictus_service.storage.state import write_whole
 
 ROLES: tuple[Role, ...] = get_args(Role)
 _log = logging.getLogger(__name__)

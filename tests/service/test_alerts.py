@@ -7,7 +7,7 @@ import edfio
 import numpy as np
 import pytest
 
-from ictus_service.epochs import BACKLOG
+from ictus_service.streams.epochs import BACKLOG
 from ictus_signals.stream import Seizure, StreamInfo
 from tests.support.server import Listener, Server, until
 

@@ -15,10 +15,10 @@ from ictus_models.results import EpochResult
 from ictus_service.alerts.log import PAGE, AlertLog
 from ictus_service.alerts.seizures import SeizureRule
 from ictus_service.archive.clips import ClipStore
-from ictus_service.database import Database
 from ictus_service.schemas.streams import Signal
 from ictus_service.server import running
 from ictus_service.settings import settings_from
+from ictus_service.storage.database import Database
 from ictus_service.streams.history import History
 from ictus_service.streams.meters import LagMeter, RateMeter
 from tests.support.lsl import amplifier, unique

@@ -39,7 +39,7 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service: ingest, alerts, the API and the dashboard."""
-    from ictus_service.memory import share_one_heap
+    from ictus_service.runtime.memory import share_one_heap
 
     share_one_heap()  # before any import or the logs start a thread
     gc.set_threshold(20_000)  # the imports make many objects and no garbage

@@ -59,7 +59,7 @@ def revoke(name: str, state: State = None, config: Config = None) -> None:
 
 def _token_file(state: Path | None, config: Path | None) -> Path:
     from ictus_service.settings import load_settings
-    from ictus_service.state import StateFolder
+    from ictus_service.storage.state import StateFolder
 
     # The webhooks' secret need not be at hand to make a token.
     settings = load_settings(config, state=state, webhooks=())

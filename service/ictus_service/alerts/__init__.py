@@ -1,1 +1,1 @@
-"""Alerts: the rules that raise them, the log that keeps them, and the ways in which they go out."""
+"""Alerts: the rules that raise them, and the log that keeps them."""

@@ -24,7 +24,13 @@ class Faults:
         self._log = log
         self._stream = stream
         self._run = run
-        self.active: dict[Cause, Alert] = {
+        self.active: dict[Cause, Alert] = {}
+        self.adopt()
+
+    def adopt(self) -> None:
+        """Take over the alerts that the log has open."""
+        log, stream = self._log, self._stream
+        self.active = {
             alert.cause: alert
             for alert in log.open.values()
             if alert.stream == stream and alert.cause and (stream is not None or alert.node == log.node)

@@ -13,11 +13,11 @@ from typing import TypeVar
 from ictus_service.alerts import store
 from ictus_service.alerts.changes import Change, Event, event_text
 from ictus_service.alerts.store import AlertFilter, Entry
-from ictus_service.database import DISK_ERRORS, Database
 from ictus_service.errors import NotFoundError
-from ictus_service.logs import fields
+from ictus_service.runtime.logs import fields
+from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.alerts import Alert
-from ictus_service.tasks import Tasks
+from ictus_service.storage.database import DISK_ERRORS, Database
 
 MAX_SEQ = 2**53
 PAGE = 500

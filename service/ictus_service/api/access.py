@@ -1,4 +1,4 @@
-"""What routes declare: the roles that may call them, and what they are given."""
+"""What routes declare: the roles that may call them, and who the caller is."""
 
 from typing import Annotated, Any
 
@@ -8,7 +8,6 @@ from starlette.requests import HTTPConnection
 
 from ictus_service.errors import ForbiddenError
 from ictus_service.schemas.common import MAX_NAME_LENGTH, NAME_PATTERN, Identity, Role
-from ictus_service.service import Service
 
 _BEARER = HTTPBearer(auto_error=False, description="A token from `ictus token create`, if the service has any")
 
@@ -28,16 +27,10 @@ def needs(*roles: Role) -> dict[str, Any]:
     return {"dependencies": [Depends(check)], "openapi_extra": {"x-roles": list(roles)}}
 
 
-async def _service(connection: HTTPConnection) -> Service:
-    service: Service = connection.app.state.service
-    return service
-
-
 async def _caller(connection: HTTPConnection) -> Identity:
     identity: Identity = connection.user
     return identity
 
 
-Node = Annotated[Service, Depends(_service)]
 Caller = Annotated[Identity, Depends(_caller)]
 PathName = Annotated[str, Path(min_length=1, max_length=MAX_NAME_LENGTH, pattern=NAME_PATTERN)]

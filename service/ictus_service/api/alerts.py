@@ -9,14 +9,14 @@ from pydantic import Field
 from ictus_service.alerts import changes, export
 from ictus_service.alerts.log import MAX_SEQ, PAGE
 from ictus_service.alerts.store import AlertFilter
-from ictus_service.api.access import Caller, Node, PathName, needs
+from ictus_service.api.access import Caller, PathName, needs
 from ictus_service.api.forwarding import defer_to
+from ictus_service.api.parts import Clips, Cluster, Log, Ward
+from ictus_service.archive.traces import encode_traces, step_for
 from ictus_service.errors import ConflictError, NotFoundError, RefusalError
 from ictus_service.schemas.alerts import Acknowledgement, Alert, AlertPage, Review
 from ictus_service.schemas.common import Identity, Items, Name, Seconds
 from ictus_service.schemas.streams import Traces
-from ictus_service.service import Service
-from ictus_service.traces import encode_traces, step_for
 
 router = APIRouter(tags=["Alerts"])
 _LONGEST_PAGE = 1000
@@ -34,65 +34,65 @@ def _file(media_type: str) -> dict[int | str, dict[str, object]]:
 
 
 @router.get("/v1/alerts", **needs("view"))
-async def list_alerts(service: Node, query: Annotated[_PageQuery, Query()]) -> AlertPage:
+async def list_alerts(log: Log, query: Annotated[_PageQuery, Query()]) -> AlertPage:
     """List alerts, newest first."""
-    seq, limit = service.log.seq, min(query.limit, _LONGEST_PAGE)
-    found = await service.log.find(query, before=int(query.cursor or query.next or MAX_SEQ), limit=limit + 1)
+    seq, limit = log.seq, min(query.limit, _LONGEST_PAGE)
+    found = await log.find(query, before=int(query.cursor or query.next or MAX_SEQ), limit=limit + 1)
     page = found[:limit]
     return AlertPage(items=[alert for _, alert in page], next=str(page[-1][0]) if found != page else None, seq=seq)
 
 
 @router.get("/v1/alerts.csv", response_class=Response, responses=_file("text/csv"), **needs("view"))
-async def export_alerts(service: Node, wanted: Annotated[AlertFilter, Query()]) -> Response:
+async def export_alerts(log: Log, wanted: Annotated[AlertFilter, Query()]) -> Response:
     """Export alerts as a table that is safe to open in a spreadsheet."""
-    table = await asyncio.to_thread(export.as_csv, await _find_all(service, wanted))
+    table = await asyncio.to_thread(export.as_csv, await _find_all(log, wanted))
     return _download(table, "text/csv", "alerts.csv")
 
 
 @router.get("/v1/alerts.tsv", response_class=Response, responses=_file("text/tab-separated-values"), **needs("view"))
-async def export_events(service: Node, stream: Name, run: Name | None = None) -> Response:
+async def export_events(log: Log, ward: Ward, cluster: Cluster, stream: Name, run: Name | None = None) -> Response:
     """Export the seizures of one run, by default the latest, as SzCORE events."""
-    here = service.ward.streams.get(stream)
+    here = ward.streams.get(stream)
     current = (here.record.run, here.reached_s) if here else None
-    for other in service.cluster.streams():
+    for other in cluster.streams():
         if other.id == stream:
             current = (other.run, other.end_s or 0.0)
     if run is None and current is None:
-        if not (latest := await service.log.find(AlertFilter(stream=stream), limit=1)):
+        if not (latest := await log.find(AlertFilter(stream=stream), limit=1)):
             raise NotFoundError(f"there is no stream {stream!r}, and no alert of one")
         run = latest[0][1].run
     run = run or (current[0] if current else None)
-    alerts = await _find_all(service, AlertFilter(stream=stream, run=run, kind="seizure"))
+    alerts = await _find_all(log, AlertFilter(stream=stream, run=run, kind="seizure"))
     table = export.as_szcore(alerts, recording_s=current[1] if current and current[0] == run else 0.0)
     return _download(table, "text/tab-separated-values", "alerts_events.tsv")
 
 
 @router.get("/v1/alerts/{id}", **needs("view"))
-async def get_alert(service: Node, id: PathName) -> Alert:
+async def get_alert(log: Log, id: PathName) -> Alert:
     """Get one alert."""
-    return await service.log.get(id)
+    return await log.get(id)
 
 
 @router.get("/v1/alerts/{id}/events", **needs("view"))
-async def alert_history(service: Node, id: PathName) -> Items[Alert]:
+async def alert_history(log: Log, id: PathName) -> Items[Alert]:
     """Get an alert as it stood after each change, oldest first."""
-    return Items(items=await service.log.history(id))
+    return Items(items=await log.history(id))
 
 
 @router.post("/v1/alerts/{id}/ack", **needs("view"))
-async def acknowledge(service: Node, caller: Caller, id: PathName, body: Acknowledgement | None = None) -> Alert:
+async def acknowledge(log: Log, caller: Caller, id: PathName, body: Acknowledgement | None = None) -> Alert:
     """Acknowledge an alert. The first acknowledgement stands."""
-    alert = service.log.latest(id) or await service.log.get(id)
+    alert = log.latest(id) or await log.get(id)
     if alert.acknowledged_at is not None:
-        await service.log.settle()
-        return await service.log.get(id)
-    return await service.log.commit(changes.acknowledged(alert, _person(caller, body.by if body else None)))
+        await log.settle()
+        return await log.get(id)
+    return await log.commit(changes.acknowledged(alert, _person(caller, body.by if body else None)))
 
 
 @router.post("/v1/alerts/{id}/review", **needs("view"))
-async def review(service: Node, caller: Caller, id: PathName, body: Review) -> Alert:
+async def review(log: Log, caller: Caller, id: PathName, body: Review) -> Alert:
     """Confirm or reject a seizure alert, with a note and a corrected onset."""
-    alert = service.log.latest(id) or await service.log.get(id)
+    alert = log.latest(id) or await log.get(id)
     if alert.kind != "seizure":
         raise ConflictError("only a seizure alert can be reviewed; acknowledge a technical one")
     onset_s = alert.alarm_s if body.onset_s is None else body.onset_s
@@ -100,21 +100,23 @@ async def review(service: Node, caller: Caller, id: PathName, body: Review) -> A
     corrected = body.onset_s is not None or body.offset_s is not None
     if corrected and onset_s is not None and offset_s is not None and onset_s >= offset_s:
         raise RefusalError(f"the onset at {onset_s:g} s must be before the end at {offset_s:g} s; both are stream time")
-    return await service.log.commit(changes.reviewed(alert, body, _person(caller, body.by)))
+    return await log.commit(changes.reviewed(alert, body, _person(caller, body.by)))
 
 
 @router.get(
     "/v1/alerts/{id}/clip.edf", response_class=Response, responses=_file("application/octet-stream"), **needs("view")
 )
-async def clip(service: Node, request: Request, id: PathName) -> Response:
+async def clip(log: Log, cluster: Cluster, clips: Clips, request: Request, id: PathName) -> Response:
     """Download a seizure alert's clip as EDF+."""
-    alert = await _with_clip(service, request, id)
-    return _download(await service.clips.edf(alert.id), "application/octet-stream", f"{alert.id}.edf")
+    alert = await _with_clip(log, cluster, request, id)
+    return _download(await clips.edf(alert.id), "application/octet-stream", f"{alert.id}.edf")
 
 
 @router.get("/v1/alerts/{id}/traces", response_model=Traces, **needs("view"))
 async def clip_traces(
-    service: Node,
+    log: Log,
+    cluster: Cluster,
+    clips: Clips,
     request: Request,
     id: PathName,
     start_s: Seconds | None = None,
@@ -122,8 +124,8 @@ async def clip_traces(
     points: Annotated[int, Query(ge=1, le=20_000)] = 1000,
 ) -> Response:
     """Get a seizure alert's clip in a form for plotting."""
-    alert = await _with_clip(service, request, id)
-    rate_hz, channels, samples = await service.clips.clip(alert.id)
+    alert = await _with_clip(log, cluster, request, id)
+    rate_hz, channels, samples = await clips.clip(alert.id)
     origin_s = alert.clip_start_s or 0.0
     duration_s = duration_s or len(samples) / rate_hz
     step = step_for(duration_s, rate_hz=rate_hz, points=points, n_channels=len(channels))
@@ -135,19 +137,19 @@ async def clip_traces(
     return Response(body, media_type="application/json")
 
 
-async def _with_clip(service: Service, request: Request, alert_id: str) -> Alert:
-    alert = await service.log.get(alert_id)
+async def _with_clip(log: Log, cluster: Cluster, request: Request, alert_id: str) -> Alert:
+    alert = await log.get(alert_id)
     if alert.clip_start_s is None:
         raise NotFoundError("only seizure alerts have clips")
-    await defer_to(alert.node, request, service)
+    await defer_to(alert.node, request, cluster)
     return alert
 
 
-async def _find_all(service: Service, wanted: AlertFilter) -> list[Alert]:
+async def _find_all(log: Log, wanted: AlertFilter) -> list[Alert]:
     """Read page by page, so that new alerts are stored in between."""
     alerts: list[Alert] = []
     before = MAX_SEQ
-    while page := await service.log.find(wanted, before=before, limit=PAGE):
+    while page := await log.find(wanted, before=before, limit=PAGE):
         alerts += [alert for _, alert in page]
         before = page[-1][0]
     return alerts

@@ -16,8 +16,8 @@ from ictus_service.api.forwarding import AnsweredElsewhere
 from ictus_service.api.guard import Guard, refusal
 from ictus_service.api.ingest import ingest
 from ictus_service.errors import RefusalError, UnavailableError, describe_invalid
+from ictus_service.node.service import Service
 from ictus_service.schemas.common import Problem
-from ictus_service.service import Service
 from ictus_signals.errors import IctusError
 
 _DESCRIPTION = (
@@ -42,8 +42,8 @@ def create_app(service: Service) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
-    app.router.add_websocket_route("/v1/streams/{id}/ingest", ingest)
-    app.router.add_websocket_route("/v1/events", events)
+    app.add_api_websocket_route("/v1/streams/{id}/ingest", ingest)
+    app.add_api_websocket_route("/v1/events", events)
     for module in (alerts, streams, models, operations):
         app.include_router(module.router)
 
@@ -54,7 +54,7 @@ def create_app(service: Service) -> ASGIApp:
     for kind in (IctusError, RequestValidationError, HTTPException, sqlite3.Error, OSError, AnsweredElsewhere):
         app.add_exception_handler(kind, _answer)
     dashboard.mount(app)
-    service.routes = app
+    service.cluster.routes = app
     guarded = Guard(app, settings=service.settings, keyring=service.keyring)
     if origins := [origin.lower().rstrip("/") for origin in service.settings.allowed_origins]:
         return CORSMiddleware(guarded, allow_origins=origins, allow_methods=["*"], allow_headers=["*"])

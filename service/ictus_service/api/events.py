@@ -10,12 +10,12 @@ from pydantic import BaseModel, Field, ValidationError
 from starlette.websockets import WebSocket
 
 from ictus_service.alerts.log import MAX_SEQ
+from ictus_service.api.parts import CheckHealth, Hub, Keyring, Log, Settings
 from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with, send_json
-from ictus_service.database import DISK_ERRORS
-from ictus_service.epochs import Mailbox
 from ictus_service.errors import FullError, RefusalError, describe_invalid
 from ictus_service.schemas.common import Name
-from ictus_service.service import Service
+from ictus_service.storage.database import DISK_ERRORS
+from ictus_service.streams.epochs import Mailbox
 
 _HEARTBEAT_S = 1.0
 _EPOCHS_AT_ONCE = 256
@@ -29,19 +29,20 @@ class _Query(BaseModel):
     heartbeat: bool = False
 
 
-async def events(socket: WebSocket) -> None:
+async def events(
+    socket: WebSocket, log: Log, hub: Hub, keyring: Keyring, settings: Settings, health: CheckHealth
+) -> None:
     """Give out alerts, and on request epochs and heartbeats."""
-    service: Service = socket.app.state.service
     parameters = {name: value for name, value in socket.query_params.items() if value}
     streams = frozenset(filter(None, socket.query_params.getlist("stream")))
     try:
         query = _Query.model_validate({**parameters, "stream": streams})
     except ValidationError as error:
         return await _refuse(socket, RefusalError(f"bad query: {describe_invalid(error.errors())}"))
-    if service.subscribers >= (limit := service.settings.max_subscribers):
+    if hub.sockets >= (limit := settings.max_subscribers):
         full = FullError(f"the service has its limit of {limit} subscribers; close one, or raise max_subscribers")
         return await _refuse(socket, full)
-    return await _Subscriber(socket, service, query).serve()
+    return await _Subscriber(socket, query, log, hub, keyring, health).serve()
 
 
 async def _refuse(socket: WebSocket, error: RefusalError) -> None:
@@ -52,21 +53,25 @@ async def _refuse(socket: WebSocket, error: RefusalError) -> None:
 class _Subscriber:
     """Reads the alert log at its own pace. While its socket is blocked, only its mailbox of epochs overflows."""
 
-    def __init__(self, socket: WebSocket, service: Service, query: _Query) -> None:
+    def __init__(
+        self, socket: WebSocket, query: _Query, log: Log, hub: Hub, keyring: Keyring, health: CheckHealth
+    ) -> None:
         self._socket = socket
-        self._service = service
+        self._alert_log = log
+        self._hub = hub
+        self._health = health
         self._query = query
         self._mailbox = Mailbox()
-        self._admitted = admission(socket, service.keyring, "view")
-        self._cursor = self._first_cursor = service.log.seq if query.after is None else query.after
+        self._admitted = admission(socket, keyring, "view")
+        self._cursor = self._first_cursor = log.seq if query.after is None else query.after
 
     async def serve(self) -> None:
-        service, query = self._service, self._query
+        log, hub, query = self._alert_log, self._hub, self._query
         # All is set up before the handshake ends, so a client that then starts a stream misses nothing of it.
-        service.subscribers += 1
-        service.log.listeners.add(self._mailbox.wake)
+        hub.sockets += 1
+        log.listeners.add(self._mailbox.wake)
         if query.epochs:
-            service.hub.subscribe(self._mailbox, query.stream)
+            hub.subscribe(self._mailbox, query.stream)
         try:
             if await admit(self._socket, "view"):
                 sending = asyncio.create_task(self._send_all())
@@ -76,10 +81,10 @@ class _Subscriber:
                     sending.cancel()
                     await asyncio.wait([sending])
         finally:
-            service.subscribers -= 1
-            service.log.listeners.discard(self._mailbox.wake)
+            hub.sockets -= 1
+            log.listeners.discard(self._mailbox.wake)
             if query.epochs:
-                service.hub.unsubscribe(self._mailbox, query.stream)
+                hub.unsubscribe(self._mailbox, query.stream)
 
     async def _listen(self) -> None:
         with contextlib.suppress(*GONE):
@@ -87,7 +92,7 @@ class _Subscriber:
                 pass
 
     async def _send_all(self) -> None:
-        wake, texts, log = self._mailbox.wake, self._mailbox.texts, self._service.log
+        wake, texts, log = self._mailbox.wake, self._mailbox.texts, self._alert_log
         beat_at = 0.0
         try:
             while self._admitted():
@@ -112,7 +117,7 @@ class _Subscriber:
             await close_with(self._socket, "the service could not send events; see its log", code=FAULT)
 
     async def _send_alerts(self) -> None:
-        events, cursor = await self._service.log.events_after(self._cursor)
+        events, cursor = await self._alert_log.events_after(self._cursor)
         for event in events:
             sent_before = event.repeats is not None and event.repeats > self._first_cursor
             if not sent_before and (not self._query.stream or event.stream in self._query.stream):
@@ -121,5 +126,5 @@ class _Subscriber:
 
     async def _beat(self) -> None:
         if self._query.heartbeat:
-            problems = self._service.health().problems
+            problems = self._health().problems
             await send_json(self._socket, type="heartbeat", seq=self._cursor, time=datetime.now(UTC), problems=problems)

@@ -5,10 +5,7 @@ from urllib.parse import quote
 from starlette.requests import Request
 from starlette.responses import Response
 
-from ictus_service.service import Service
-
-FORWARDED = "ictus.forwarded"
-"""In the scope of a request that came from another node."""
+from ictus_service.cluster import FORWARDED, Cluster
 
 
 class AnsweredElsewhere(Exception):
@@ -18,10 +15,10 @@ class AnsweredElsewhere(Exception):
         self.response = response
 
 
-async def defer_to(node: str | None, request: Request, service: Service) -> None:
+async def defer_to(node: str | None, request: Request, cluster: Cluster) -> None:
     """Have `node` answer instead, if it is another member of the cluster."""
-    if node is None or node == service.state.node or request.scope.get(FORWARDED):
+    if node is None or node == cluster.node or request.scope.get(FORWARDED):
         return
     target = f"{quote(request.scope['path'])}?{request.scope['query_string'].decode('latin-1')}"
-    if reply := await service.cluster.forward(node, request.method, target, await request.body()):
+    if reply := await cluster.forward(node, request.method, target, await request.body()):
         raise AnsweredElsewhere(Response(reply.body, reply.status, reply.headers))

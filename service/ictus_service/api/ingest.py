@@ -15,15 +15,15 @@ from pydantic import TypeAdapter, ValidationError
 from starlette.types import Message
 from starlette.websockets import WebSocket
 
+from ictus_service.api.parts import Keyring, Log, Settings, Ward
 from ictus_service.api.shortcut import Shortcut
 from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with, send_error, send_json
-from ictus_service.epochs import epoch_text
 from ictus_service.errors import RefusalError, TooLargeError, describe_invalid
-from ictus_service.logs import fields
+from ictus_service.runtime.logs import fields
 from ictus_service.schemas.common import Name
 from ictus_service.schemas.streams import Hello, Mark
-from ictus_service.service import Service
 from ictus_service.settings import MEGABYTE, is_loopback
+from ictus_service.streams.epochs import epoch_text
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.meters import LagMeter
 from ictus_signals.errors import IctusError
@@ -37,10 +37,10 @@ _NAME: TypeAdapter[str] = TypeAdapter(Name)
 _log = logging.getLogger(__name__)
 
 
-async def ingest(socket: WebSocket) -> None:
+async def ingest(socket: WebSocket, ward: Ward, log: Log, keyring: Keyring, settings: Settings) -> None:
     """Take one stream's samples."""
     if await admit(socket, "ingest"):
-        await _Connection(socket, socket.app.state.service).serve()
+        await _Connection(socket, ward, log, keyring, settings).serve()
 
 
 class _Connection:
@@ -48,12 +48,13 @@ class _Connection:
 
     connected = True
 
-    def __init__(self, socket: WebSocket, service: Service) -> None:
+    def __init__(self, socket: WebSocket, ward: Ward, log: Log, keyring: Keyring, settings: Settings) -> None:
         self._socket = socket
-        self._service = service
-        self._admitted = admission(socket, service.keyring, "ingest")
+        self._ward = ward
+        self._alert_log = log
+        self._admitted = admission(socket, keyring, "ingest")
         self._lag = LagMeter(same_clock=socket.client is not None and is_loopback(socket.client.host))
-        self._most_bytes = int(service.settings.max_frame_mb * MEGABYTE)
+        self._most_bytes = int(settings.max_frame_mb * MEGABYTE)
         self._closing: asyncio.Task[None] | None = None
         self._ending = False
         self._fault: Exception | None = None
@@ -68,7 +69,7 @@ class _Connection:
         stream = None
         try:
             stream_id, hello = await self._greet()
-            stream = await self._service.ward.open(stream_id, hello, self)
+            stream = await self._ward.open(stream_id, hello, self)
             await send_json(self._socket, type="ready", next_sample=stream.next_sample, run=stream.record.run)
             await self._receive_all(stream, hello)
         except IctusError as error:
@@ -188,8 +189,8 @@ class _Connection:
                 raise RefusalError(f"bad mark: {describe_invalid(error.errors())}") from None
         elif kind == "end":
             self._ending = True
-            self._service.ward.end(stream, "the stream was ended")
-            await self._service.log.settle()
+            self._ward.end(stream, "the stream was ended")
+            await self._alert_log.settle()
             totals = {"next_sample": stream.next_sample, "received": stream.tally.received}
             await send_json(self._socket, type="ended", **totals, delays=stream.delays.model_dump())
             await self._socket.close()

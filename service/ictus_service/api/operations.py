@@ -3,8 +3,9 @@
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from ictus_service.api.access import Caller, Node, needs
+from ictus_service.api.access import Caller, needs
 from ictus_service.api.guard import cookie_name
+from ictus_service.api.parts import CheckHealth, Keyring, Log, Metrics
 from ictus_service.errors import UnauthorizedError
 from ictus_service.schemas.common import Health, Identity, SignIn
 
@@ -14,24 +15,24 @@ _SIGNED_IN_S = 30 * 86_400
 
 @router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
-async def liveness(service: Node) -> Health:
+async def liveness(health: CheckHealth) -> Health:
     """Answer while the process runs."""
-    return service.health()
+    return health()
 
 
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", responses={503: {"model": Health, "description": "Alerts cannot be stored"}})
-async def readiness(service: Node, response: Response) -> Health:
+async def readiness(log: Log, health: CheckHealth, response: Response) -> Health:
     """Answer with 200 while the service is fit for new streams. Its models are warm before it answers at all."""
-    if service.log.failing:
+    if log.failing:
         response.status_code = 503
-    return service.health()
+    return health()
 
 
 @router.get("/metrics", response_class=PlainTextResponse, **needs("view"))
-async def metrics(service: Node) -> Response:
+async def metrics(collector: Metrics) -> Response:
     """Give metrics to Prometheus."""
-    return Response(await service.metrics.render(), media_type="text/plain; version=0.0.4")
+    return Response(await collector.render(), media_type="text/plain; version=0.0.4")
 
 
 @router.get("/v1/session", **needs("ingest", "view", "admin"))
@@ -41,10 +42,10 @@ async def who_am_i(caller: Caller) -> Identity:
 
 
 @router.post("/v1/session")
-async def sign_in(service: Node, request: Request, response: Response, body: SignIn) -> Identity:
+async def sign_in(keyring: Keyring, request: Request, response: Response, body: SignIn) -> Identity:
     """Keep a token in a cookie that scripts cannot read and other sites cannot use."""
     token = body.token.strip()
-    if (identity := service.keyring.identify(token)) is None:
+    if (identity := keyring.identify(token)) is None:
         raise UnauthorizedError("this token is not valid; ask the operator for one from 'ictus token create'")
     if identity.tokens_required:
         secure = request.scope["scheme"] == "https" or request.headers.get("origin", "").startswith("https:")

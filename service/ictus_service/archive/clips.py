@@ -11,9 +11,9 @@ import numpy as np
 
 from ictus_service.archive.clip_files import Clip, SpoolHeader, from_edf, read_spool, to_edf
 from ictus_service.errors import NotFoundError
-from ictus_service.logs import fields
+from ictus_service.runtime.logs import fields
 from ictus_service.settings import MEGABYTE
-from ictus_service.state import write_whole
+from ictus_service.storage.state import write_whole
 from ictus_signals.stream import Samples
 
 _MOST_WAITING_BYTES = 256 * MEGABYTE

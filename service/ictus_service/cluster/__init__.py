@@ -2,8 +2,13 @@
 
 from typing import NamedTuple
 
+from starlette.types import ASGIApp
+
 from ictus_service.schemas.streams import Stream
-from ictus_service.streams.record import StreamRecord
+from ictus_service.streams.peers import Peers
+
+FORWARDED = "ictus.forwarded"
+"""In the scope of a request that came from another node."""
 
 
 class Reply(NamedTuple):
@@ -14,8 +19,13 @@ class Reply(NamedTuple):
     body: bytes
 
 
-class Cluster:
+class Cluster(Peers):
     """All that the rest of the service knows of a cluster."""
+
+    def __init__(self, node: str) -> None:
+        self.node = node
+        self.routes: ASGIApp | None = None
+        """The API behind its guard, for requests that another node has let in. Set it before `start`."""
 
     async def start(self) -> None:
         """Join. From here on alerts, stream states and epochs are shared without further calls."""
@@ -23,28 +33,12 @@ class Cluster:
     async def stop(self) -> None:
         """Leave, and let others take over at once."""
 
-    async def claim(self, stream_id: str, *, run: str | None = None, wait: bool = True) -> StreamRecord | None:
-        """Become a stream's owner, and return its record if another node had it last.
-
-        Raises `TakenError` if a living node is receiving it, unless that is the same `run`.
-        """
-        return None
-
-    async def share_stream(self, stream_id: str) -> None:
-        """Tell the other nodes of a run that has just begun here, before it can raise an alert."""
-
-    async def release(self, stream_id: str) -> None:
-        """Forget a stream everywhere."""
-
     def streams(self) -> list[Stream]:
         """Return the streams of the other nodes."""
         return []
 
     async def share_model(self, name: str) -> None:
         """Tell the other nodes that a model was uploaded or deleted here."""
-
-    async def fetch_model(self, name: str) -> None:
-        """Get a model that another node was given a moment ago, if there is one."""
 
     def webhook_cursors(self) -> dict[str, int]:
         """Return how far other nodes have sent this node's webhooks while it was down."""

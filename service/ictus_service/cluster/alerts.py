@@ -12,8 +12,9 @@ from nats.js.errors import NotFoundError
 
 from ictus_service.alerts import store
 from ictus_service.alerts.changes import Change
+from ictus_service.alerts.log import AlertLog
 from ictus_service.cluster.broker import PREFIX, Session
-from ictus_service.service import Service
+from ictus_service.storage.database import Database
 
 _STREAM = f"{PREFIX}-alerts"
 _SUBJECT = f"{PREFIX}.alerts"
@@ -25,9 +26,10 @@ _OVERLAP_S = 60.0
 class AlertRelay:
     """Keeps each change until it has come back from the broker."""
 
-    def __init__(self, service: Service) -> None:
-        self._service = service
-        self._log = service.log
+    def __init__(self, log: AlertLog, database: Database, *, keep_days: float) -> None:
+        self._log = log
+        self._database = database
+        self._keep_days = keep_days
         self._unshared: dict[str, Change] = {}
         self._unannounced: dict[str, Change] = {}
         self._outgoing: asyncio.Queue[Change] | None = None
@@ -35,9 +37,8 @@ class AlertRelay:
 
     async def start(self) -> None:
         """Take over the log's route, with what an earlier process could not share."""
-        database = self._service.alert_database
-        self._unshared = {change.id: change for change in await database.run(store.unshared)}
-        self._last_shared = await database.run(store.last_shared_seq)
+        self._unshared = {change.id: change for change in await self._database.run(store.unshared)}
+        self._last_shared = await self._database.run(store.last_shared_seq)
         self._log.route = self._route
 
     async def join(self, session: Session) -> None:
@@ -45,7 +46,7 @@ class AlertRelay:
         try:
             await session.jetstream.stream_info(_STREAM)
         except NotFoundError:
-            keep_s = self._service.settings.alert_days * 86_400
+            keep_s = self._keep_days * 86_400
             await session.jetstream.add_stream(
                 name=_STREAM, subjects=[f"{_SUBJECT}.*"], max_age=max(keep_s, 3600.0), num_replicas=session.replicas
             )

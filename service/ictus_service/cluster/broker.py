@@ -15,7 +15,7 @@ from nats.js.errors import NotFoundError
 from nats.js.kv import KeyValue
 
 from ictus_service.errors import UnavailableError
-from ictus_service.tasks import Tasks
+from ictus_service.runtime.tasks import Tasks
 
 PREFIX = "ictus1"
 """Of every subject, stream and bucket. Its number rises with any change that an older node would misread."""

@@ -6,20 +6,26 @@ import itertools
 import logging
 import time
 
+from ictus_service.alerts.faults import Faults
+from ictus_service.alerts.log import AlertLog
 from ictus_service.cluster import Cluster, Reply
 from ictus_service.cluster.alerts import AlertRelay
 from ictus_service.cluster.broker import Session
-from ictus_service.cluster.members import Members
+from ictus_service.cluster.members import Members, Outbox
 from ictus_service.cluster.messages import Switchboard, relay_epochs
 from ictus_service.cluster.models import ModelShelf
 from ictus_service.cluster.reconciling import Reconciler
 from ictus_service.cluster.streams import Directory, Entry
 from ictus_service.errors import TakenError, UnavailableError
-from ictus_service.logs import fields
+from ictus_service.models.registry import Registry
+from ictus_service.runtime.logs import fields
+from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.streams import Stream
-from ictus_service.service import Service
+from ictus_service.settings import Settings
+from ictus_service.storage.database import Database
+from ictus_service.streams.epochs import EpochHub
 from ictus_service.streams.record import StreamRecord
-from ictus_service.tasks import Tasks
+from ictus_service.streams.ward import Ward
 
 _RETRY_S = 0.3
 _CUT_OFF_AFTER_S = 1.5
@@ -30,12 +36,29 @@ _log = logging.getLogger(__name__)
 class JetStreamCluster(Cluster):
     """See `Cluster`."""
 
-    def __init__(self, service: Service) -> None:
-        self._service = service
-        self._alerts = AlertRelay(service)
-        self._members = Members(service)
-        self._directory = Directory(service, self._members)
-        self._models = ModelShelf(service.registry)
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        log: AlertLog,
+        database: Database,
+        faults: Faults,
+        ward: Ward,
+        hub: EpochHub,
+        registry: Registry,
+        webhooks: Outbox | None,
+    ) -> None:
+        super().__init__(log.node)
+        self._settings = settings
+        self._alert_log = log
+        self._faults = faults
+        self._ward = ward
+        self._hub = hub
+        self._registry = registry
+        self._alerts = AlertRelay(log, database, keep_days=settings.alert_days)
+        self._members = Members(self.node, webhooks)
+        self._directory = Directory(self.node, ward, self._members)
+        self._models = ModelShelf(registry)
         self._session: Session | None = None
         self._switchboard: Switchboard | None = None
         self._tried_all = asyncio.Event()
@@ -49,7 +72,7 @@ class JetStreamCluster(Cluster):
 
     async def stop(self) -> None:
         if session := self._session:
-            await self._service.log.settle()
+            await self._alert_log.settle()
             await session.call(self._directory.write_all())
             await session.call(self._members.give_up())
         await self._tasks.stop()
@@ -62,7 +85,7 @@ class JetStreamCluster(Cluster):
         return outcome.record if isinstance(outcome, Entry) else None
 
     async def share_stream(self, stream_id: str) -> None:
-        if self._session and (stream := self._service.ward.streams.get(stream_id)):
+        if self._session and (stream := self._ward.streams.get(stream_id)):
             await self._session.call(self._directory.write(stream))
 
     async def release(self, stream_id: str) -> None:
@@ -70,7 +93,7 @@ class JetStreamCluster(Cluster):
             await self._session.call(self._directory.release(stream_id))
 
     def streams(self) -> list[Stream]:
-        here, node = self._service.ward.streams, self._service.state.node
+        here, node = self._ward.streams, self.node
         others = (entry for entry in self._directory.entries.values() if entry.node != node and entry.id not in here)
         return [self._as_seen(entry.status, entry.node) for entry in others if entry.status]
 
@@ -84,7 +107,7 @@ class JetStreamCluster(Cluster):
             await self._session.call(self._models.synchronise(name))
 
     async def fetch_model(self, name: str) -> None:
-        if self._session and name not in self._service.registry.models:
+        if self._session and name not in self._registry.models:
             await self._session.call(self._models.synchronise(name))
 
     def webhook_cursors(self) -> dict[str, int]:
@@ -109,10 +132,10 @@ class JetStreamCluster(Cluster):
         return status.model_copy(update={**unknown, "state": "no_signal", "connected": False, "warnings": warnings})
 
     async def _stay_joined(self) -> None:
-        settings, faults = self._service.settings, self._service.faults
+        settings, faults = self._settings, self._faults
         alone_since = time.monotonic()
         for attempt, url in enumerate(itertools.cycle(settings.nats), start=1):
-            session = Session(node=self._service.state.node, replicas=settings.nats_replicas)
+            session = Session(node=self.node, replicas=settings.nats_replicas)
             try:
                 if await session.call(self._join(session, url.get_secret_value())):
                     self._session = session
@@ -139,14 +162,15 @@ class JetStreamCluster(Cluster):
         await self._models.join(session)
         await self._members.join(session)
         await self._directory.join(session)
-        self._switchboard = Switchboard(session, self._service)
+        assert self.routes is not None
+        self._switchboard = Switchboard(session, self.routes)
         await self._switchboard.listen()
-        session.spawn(relay_epochs(session, self._service))
+        session.spawn(relay_epochs(session, self._hub))
         session.spawn(self._reconcile())
         return True
 
     async def _reconcile(self) -> None:
-        reconciler = Reconciler(self._service.log, self._service.ward.streams)
+        reconciler = Reconciler(self._alert_log, self._ward.streams)
         while True:
             await asyncio.sleep(1.0)
             reconciler.check()

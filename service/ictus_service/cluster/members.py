@@ -5,18 +5,28 @@ import contextlib
 import logging
 import time
 from dataclasses import dataclass
+from typing import Protocol
 
 from nats.js.errors import KeyWrongLastSequenceError
 from nats.js.kv import KeyValue
 from pydantic import BaseModel
 
 from ictus_service.cluster.broker import Session
-from ictus_service.logs import fields
-from ictus_service.service import Service
+from ictus_service.runtime.logs import fields
 
 LEASE_S = 4.0
 _RENEW_EVERY_S = 1.0
 _log = logging.getLogger(__name__)
+
+
+class Outbox(Protocol):
+    """A node's webhooks, whose progress its lease carries so that another node can finish them."""
+
+    cursors: dict[str, int]
+    delivered: asyncio.Event
+
+    async def finish_for(self, node: str, cursors: dict[str, int]) -> None:
+        """Post what a dead node left unsent, moving its `cursors` along."""
 
 
 class _Lease(BaseModel):
@@ -35,9 +45,9 @@ class _Member:
 class Members:
     """The leases as this node has seen them."""
 
-    def __init__(self, service: Service) -> None:
-        self._service = service
-        self._node = service.state.node
+    def __init__(self, node: str, webhooks: Outbox | None) -> None:
+        self._node = node
+        self._webhooks = webhooks
         self._members: dict[str, _Member] = {}
         self._bucket: KeyValue | None = None
         self.cursors_left: dict[str, int] = {}
@@ -80,14 +90,14 @@ class Members:
             self._members[node] = _Member(_Lease.model_validate_json(value), revision, time.monotonic())
 
     async def _write(self, bucket: KeyValue, *, given_up: bool = False) -> None:
-        webhooks = self._service.webhooks
-        lease = _Lease(webhook_cursors=webhooks.cursors if webhooks else self.cursors_left, given_up=given_up)
+        cursors = self._webhooks.cursors if self._webhooks else {}
+        lease = _Lease(webhook_cursors=cursors or self.cursors_left, given_up=given_up)
         await bucket.put(self._node, lease.model_dump_json().encode())
 
     async def _renew(self, bucket: KeyValue) -> None:
         while True:
             # A delivered webhook renews the lease at once, so that an heir does not send it again.
-            delivered = self._service.webhooks.delivered if self._service.webhooks else asyncio.Event()
+            delivered = self._webhooks.delivered if self._webhooks else asyncio.Event()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(delivered.wait(), _RENEW_EVERY_S)
             delivered.clear()
@@ -110,7 +120,7 @@ class Members:
         lease = member.lease.model_copy(update={"given_up": True}, deep=True)
         if not member.lease.given_up:
             _log.warning("node is gone", extra=fields(node=node))
-        if self._service.webhooks:
-            await self._service.webhooks.finish_for(node, lease.webhook_cursors)
+        if self._webhooks:
+            await self._webhooks.finish_for(node, lease.webhook_cursors)
         with contextlib.suppress(KeyWrongLastSequenceError):  # it has come back
             await bucket.update(node, lease.model_dump_json().encode(), last=member.revision)

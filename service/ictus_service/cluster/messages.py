@@ -8,13 +8,12 @@ import httpx
 import nats.errors
 import orjson
 from nats.aio.msg import Msg
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ictus_service.api.forwarding import FORWARDED
-from ictus_service.cluster import Reply
+from ictus_service.cluster import FORWARDED, Reply
 from ictus_service.cluster.broker import PREFIX, TIMEOUT_S, Session
 from ictus_service.schemas.common import Identity
-from ictus_service.service import Service
+from ictus_service.streams.epochs import EpochHub
 from ictus_service.tokens import ROLES
 
 _EPOCHS = f"{PREFIX}.epochs"
@@ -27,9 +26,9 @@ _ANSWER_S = 30.0
 _PASSED_HEADERS = ("content-type", "content-disposition")
 
 
-async def relay_epochs(session: Session, service: Service) -> None:
+async def relay_epochs(session: Session, hub: EpochHub) -> None:
     """Exchange epochs with the other nodes, in batches, until cancelled."""
-    hub, gathered = service.hub, asyncio.Event()
+    gathered = asyncio.Event()
     batch: list[tuple[str, str]] = []
 
     async def receive(message: Msg) -> None:
@@ -58,9 +57,9 @@ async def relay_epochs(session: Session, service: Service) -> None:
 class Switchboard:
     """Requests between nodes. A message is a line of JSON and a body; a long answer is fetched piece by piece."""
 
-    def __init__(self, session: Session, service: Service) -> None:
+    def __init__(self, session: Session, routes: ASGIApp) -> None:
         self._session = session
-        self._service = service
+        self._routes = routes
         self._answers: dict[str, bytes] = {}
 
     async def listen(self) -> None:
@@ -110,9 +109,8 @@ class Switchboard:
 
     async def _call_routes(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Run a request whose caller the asking node has checked. Who can reach the broker is trusted as a node."""
-        assert self._service.routes is not None
         user = Identity(name=None, roles=list(ROLES), tokens_required=False)
-        await self._service.routes({**scope, "user": user, FORWARDED: True}, receive, send)
+        await self._routes({**scope, "user": user, FORWARDED: True}, receive, send)
 
 
 def _address(node: str) -> str:

@@ -10,8 +10,8 @@ from nats.js.errors import NotFoundError
 from nats.js.object_store import ObjectStore
 
 from ictus_service.cluster.broker import PREFIX, Session
-from ictus_service.logs import fields
-from ictus_service.registry import Registry
+from ictus_service.models.registry import Registry
+from ictus_service.runtime.logs import fields
 from ictus_signals.errors import IctusError
 
 _BUCKET = f"{PREFIX}-models"

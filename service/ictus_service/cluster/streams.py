@@ -11,13 +11,13 @@ from pydantic import BaseModel
 
 from ictus_service.cluster.broker import Session
 from ictus_service.cluster.members import LEASE_S, Members
-from ictus_service.logs import fields
+from ictus_service.runtime.logs import fields
 from ictus_service.schemas.streams import Stream
-from ictus_service.service import Service
 from ictus_service.streams.keeper import snapshot
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.record import StreamRecord
 from ictus_service.streams.status import state_of, status_of
+from ictus_service.streams.ward import Ward
 
 _TICK_S = 0.2
 _ROUTINE_WRITES_PER_S = 100
@@ -37,12 +37,12 @@ class Entry(BaseModel):
 class Directory:
     """Every stream of the cluster, as last heard."""
 
-    def __init__(self, service: Service, members: Members) -> None:
+    def __init__(self, node: str, ward: Ward, members: Members) -> None:
         self.entries: dict[str, Entry] = {}
         """By `key_of` the stream's id."""
-        self._service = service
+        self._ward = ward
         self._members = members
-        self._node = service.state.node
+        self._node = node
         self._revisions: dict[str, int] = {}
         self._written: dict[str, tuple[object, int, float]] = {}
         self._bucket: KeyValue | None = None
@@ -54,7 +54,7 @@ class Directory:
         self._bucket = await session.bucket("streams")
         self.entries, self._revisions, self._written = {}, {}, {}
         await session.follow_bucket("streams", self._receive)
-        for stream in list(self._service.ward.streams.values()):
+        for stream in list(self._ward.streams.values()):
             entry = self.entries.get(key_of(stream.id))
             if entry is not None and entry.node != self._node:
                 # The node that has the samples keeps the stream. If both have them, the cluster's choice stands.
@@ -67,7 +67,7 @@ class Directory:
     def elsewhere(self, stream_id: str) -> Entry | None:
         """Return a stream's entry if another node has it."""
         entry = self.entries.get(key_of(stream_id))
-        return entry if entry and entry.node != self._node and stream_id not in self._service.ward.streams else None
+        return entry if entry and entry.node != self._node and stream_id not in self._ward.streams else None
 
     async def claim(self, stream_id: str, *, run: str | None, wait: bool) -> Entry | bool:
         """Return the entry that was taken from another node, True if there was none, or False if it may not be."""
@@ -75,7 +75,7 @@ class Directory:
         while True:
             entry = self.entries.get(key_of(stream_id))
             if entry is not None and entry.node == self._node:
-                return entry if stream_id not in self._service.ward.streams and entry.record else True
+                return entry if stream_id not in self._ward.streams and entry.record else True
             if entry is None or not self._members.alive(entry.node) or (wait and _on_offer(entry, run)):
                 mine = Entry(id=stream_id, node=self._node, record=entry.record if entry else None)
                 if await self._put(mine.model_copy(update={"status": entry.status if entry else None})):
@@ -93,7 +93,7 @@ class Directory:
 
     async def write_all(self) -> None:
         """Write every stream that has changed, and those that have only moved on when their turn comes."""
-        streams, now = list(self._service.ward.streams.values()), time.monotonic()
+        streams, now = list(self._ward.streams.values()), time.monotonic()
         routine_s = max(1.0, len(streams) / _ROUTINE_WRITES_PER_S)
         due = []
         for stream in streams:
@@ -101,7 +101,7 @@ class Directory:
             if essence != _essence(stream) or (position != stream.next_sample and now - written_at > routine_s):
                 due.append(stream)
         for first in range(0, len(due), _AT_ONCE):
-            batch = [s for s in due[first : first + _AT_ONCE] if self._service.ward.streams.get(s.id) is s]
+            batch = [s for s in due[first : first + _AT_ONCE] if self._ward.streams.get(s.id) is s]
             await asyncio.gather(*map(self.write, batch))
 
     async def _keep_up(self, session: Session) -> None:
@@ -112,15 +112,15 @@ class Directory:
             living = self._members.living()
             for entry in self.entries.values():
                 if entry.id not in adopting and self._is_mine_to_adopt(entry, living):
-                    adopting[entry.id] = session.spawn(self._service.ward.adopt(entry.id))
+                    adopting[entry.id] = session.spawn(self._ward.adopt(entry.id))
             await asyncio.sleep(_TICK_S)
 
     def _is_mine_to_adopt(self, entry: Entry, living: list[str]) -> bool:
         """Spread a dead node's streams over the living. Its own that this node no longer has were cut short."""
         if entry.node == self._node:
-            return self._service.started and entry.id not in self._service.ward.streams
+            return self._ward.ready and entry.id not in self._ward.streams
         return (
-            self._service.started
+            self._ward.ready
             and entry.node not in living
             and max(living, key=lambda node: key_of(f"{node} {entry.id}")) == self._node
         )
@@ -159,13 +159,13 @@ class Directory:
             self.entries.pop(key, None)
             return
         self.entries[key] = entry = Entry.model_validate_json(value)
-        if self._joined and entry.node != self._node and entry.id in self._service.ward.streams:
+        if self._joined and entry.node != self._node and entry.id in self._ward.streams:
             self._yield_to(entry)
 
     def _yield_to(self, entry: Entry) -> None:
         _log.info("stream has moved", extra=fields(stream=entry.id, node=entry.node))
         self._written.pop(entry.id, None)
-        self._service.ward.drop(entry.id, "another node has taken the stream over")
+        self._ward.drop(entry.id, "another node has taken the stream over")
 
 
 def key_of(stream_id: str) -> str:

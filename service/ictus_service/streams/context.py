@@ -6,8 +6,8 @@ from typing import Protocol
 
 from ictus_service.alerts.log import AlertLog
 from ictus_service.archive.clips import ClipStore
-from ictus_service.epochs import EpochHub
 from ictus_service.settings import Settings
+from ictus_service.streams.epochs import EpochHub
 
 
 @dataclass(frozen=True)

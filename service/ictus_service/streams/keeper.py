@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 
 from ictus_service.archive import trends
-from ictus_service.database import DISK_ERRORS, Database
+from ictus_service.storage.database import DISK_ERRORS, Database
 from ictus_service.streams import record
 from ictus_service.streams.live import LiveStream
 

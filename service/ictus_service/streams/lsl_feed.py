@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable
 
 from ictus_models.detector import Detector
-from ictus_service.logs import fields
-from ictus_service.registry import Registry
+from ictus_service.models.registry import Registry
+from ictus_service.runtime.logs import fields
 from ictus_service.schemas.streams import Attachment, Mark, Signal
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.streams.detectors import make_detector

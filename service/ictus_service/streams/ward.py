@@ -8,21 +8,21 @@ from collections.abc import AsyncIterator
 from datetime import UTC, datetime
 
 from ictus_service.alerts.store import AlertFilter
-from ictus_service.cluster import Cluster
-from ictus_service.database import DISK_ERRORS
 from ictus_service.errors import ConflictError, FullError, NotFoundError, TakenError
-from ictus_service.logs import fields
-from ictus_service.registry import Registry
+from ictus_service.models.registry import Registry
+from ictus_service.runtime.logs import fields
+from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.alerts import Alert
 from ictus_service.schemas.streams import Attachment, Hello, Signal
+from ictus_service.storage.database import DISK_ERRORS
 from ictus_service.streams.context import Context, Feed
 from ictus_service.streams.detectors import make_detector
 from ictus_service.streams.history import BEFORE_S, History
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.lsl_feed import LslFeed
+from ictus_service.streams.peers import Peers
 from ictus_service.streams.record import StreamRecord
-from ictus_service.tasks import Tasks
 from ictus_signals.lsl import SourceNotFoundError
 
 _VACATE_S = 3.0
@@ -33,13 +33,15 @@ _log = logging.getLogger(__name__)
 class Ward:
     """Opens, resumes, attaches and forgets streams. Whatever concerns one id is done in turn."""
 
-    def __init__(self, context: Context, registry: Registry, keeper: Keeper, cluster: Cluster) -> None:
+    def __init__(self, context: Context, registry: Registry, keeper: Keeper) -> None:
         self.streams: dict[str, LiveStream] = {}
+        self.peers = Peers()
+        self.ready = False
+        """Whether the streams of the last process are back, and the node is not stopping."""
         self._context = context
         self._settings = context.settings
         self._registry = registry
         self._keeper = keeper
-        self._cluster = cluster
         self._turns: dict[str, asyncio.Event] = {}
         self._tasks = Tasks()
 
@@ -53,7 +55,7 @@ class Ward:
         """Give a websocket its stream: the run in progress if the hello fits that, or else a new one."""
         signal = Signal(**hello.model_dump(include=set(Signal.model_fields)))
         async with self._turn(stream_id):
-            await self._cluster.fetch_model(hello.model)
+            await self.peers.fetch_model(hello.model)
             detector = await asyncio.to_thread(make_detector, self._registry.get(hello.model), signal, self._settings)
             self._check_room(stream_id)
             await self._take(stream_id, run=hello.run)
@@ -76,13 +78,13 @@ class Ward:
                 stream.heard_at = time.monotonic()
             stream.feed, stream.trouble, stream.record.ended = feed, None, False
             self._keeper.save([stream])
-            await self._cluster.share_stream(stream_id)
+            await self.peers.share_stream(stream_id)
             return stream
 
     async def attach(self, stream_id: str, attachment: Attachment, *, wait: bool) -> LiveStream:
         """Start a run that reads LSL. Without `wait` it is refused unless the source is there and fits."""
         async with self._turn(stream_id):
-            await self._cluster.fetch_model(attachment.model)
+            await self.peers.fetch_model(attachment.model)
             self._registry.get(attachment.model)
             self._check_room(stream_id)
             await self._take(stream_id)
@@ -99,10 +101,10 @@ class Ward:
             except BaseException:
                 feed.stop("it could not be attached")
                 if old is None:
-                    await self._cluster.release(stream_id)
+                    await self.peers.release(stream_id)
                 raise
             self._install(stream)
-            await self._cluster.share_stream(stream_id)
+            await self.peers.share_stream(stream_id)
             feed.release()
             return stream
 
@@ -127,7 +129,7 @@ class Ward:
         async with self._turn(stream_id):
             self.get(stream_id).end("the stream was deleted")
             self.drop(stream_id, "the stream was deleted")
-            await self._cluster.release(stream_id)
+            await self.peers.release(stream_id)
 
     def drop(self, stream_id: str, reason: str) -> None:
         """Take a stream off this node, and leave its alerts as they are."""
@@ -138,7 +140,7 @@ class Ward:
     async def bring_back(self, record: StreamRecord) -> None:
         """Carry on a stream that this node had before it was restarted, unless another has it now."""
         try:
-            newer = await self._cluster.claim(record.id, wait=False)
+            newer = await self.peers.claim(record.id, wait=False)
         except TakenError:
             self._keeper.forget(LiveStream(record, self._context))
         else:
@@ -171,7 +173,7 @@ class Ward:
             async with self._turn(stream_id):
                 await self._take(stream_id, wait=False)
                 if stream_id not in self.streams:
-                    await self._cluster.release(stream_id)  # it was claimed, but never opened
+                    await self.peers.release(stream_id)  # it was claimed, but never opened
 
     async def stop(self) -> None:
         """Let go of every feed, and save where each stream stands."""
@@ -183,7 +185,7 @@ class Ward:
         await self._tasks.finish(timeout_s=4.0)
 
     async def _take(self, stream_id: str, *, run: str | None = None, wait: bool = True) -> None:
-        if (record := await self._cluster.claim(stream_id, run=run, wait=wait)) is not None:
+        if (record := await self.peers.claim(stream_id, run=run, wait=wait)) is not None:
             await self._restore(record, why="the stream is moving to another node")
 
     def _begin(self, record: StreamRecord) -> LiveStream:
@@ -249,7 +251,7 @@ class Ward:
             oldest = min(idle, key=lambda stream: (not stream.record.ended, stream.heard_at))
             oldest.end("the stream made room for another")
             self.drop(oldest.id, "the stream made room for another")
-            self._tasks.start(self._cluster.release(oldest.id))
+            self._tasks.start(self.peers.release(oldest.id))
 
     async def _last_seizure(self, record: StreamRecord) -> Alert | None:
         log = self._context.log

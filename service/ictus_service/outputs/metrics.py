@@ -1,42 +1,70 @@
-"""Prometheus metrics. All but latency are read off the service when they are asked for, and cost it nothing."""
+"""Prometheus metrics. All but latency are read off the parts when they are asked for, and cost them nothing."""
 
 import asyncio
 import bisect
 import itertools
 import time
 from collections import Counter
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, get_args
+from collections.abc import Callable, Iterator, Mapping
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from ictus_service.alerts.log import AlertLog
+from ictus_service.schemas.common import Health
 from ictus_service.schemas.streams import StreamState
+from ictus_service.streams.epochs import EpochHub
+from ictus_service.streams.live import LiveStream
 from ictus_service.streams.status import state_of
 
-if TYPE_CHECKING:
-    from ictus_service.service import Service
-
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
+
+
+class Latencies:
+    """A histogram. The library's own takes locks, which cost a busy service several percent."""
+
+    def __init__(self) -> None:
+        self._counts = [0] * (len(_BUCKETS_S) + 1)
+        self._sum_s = 0.0
+
+    def observe(self, latency_s: float) -> None:
+        """Count one result."""
+        self._counts[bisect.bisect_left(_BUCKETS_S, latency_s)] += 1
+        self._sum_s += latency_s
+
+    def read(self) -> Metric:
+        """Return the counts so far."""
+        buckets = list(zip([*map(str, _BUCKETS_S), "+Inf"], itertools.accumulate(self._counts), strict=True))
+        return HistogramMetricFamily(
+            "ictus_latency_seconds", "From sending an epoch's last sample to its result", buckets, self._sum_s
+        )
 
 
 class Metrics(Collector):
     """The metrics of one service."""
 
-    def __init__(self, service: "Service") -> None:
-        self._service = service
+    def __init__(
+        self,
+        *,
+        streams: Mapping[str, LiveStream],
+        log: AlertLog,
+        hub: EpochHub,
+        latencies: Latencies,
+        webhook_posts: Mapping[str, int],
+        health: Callable[[], Health],
+    ) -> None:
+        self._live = streams
+        self._log = log
+        self._hub = hub
+        self._latencies = latencies
+        self._webhook_posts = webhook_posts
+        self._health = health
         self._families: list[Metric] = []
         self._registry = CollectorRegistry(auto_describe=False)
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
-        self._latencies = [0] * (len(_BUCKETS_S) + 1)
-        self._latency_sum_s = 0.0
-
-    def observe_latency(self, latency_s: float) -> None:
-        """Count one result. The library's own histogram takes locks, which cost a busy service several percent."""
-        self._latencies[bisect.bisect_left(_BUCKETS_S, latency_s)] += 1
-        self._latency_sum_s += latency_s
 
     async def render(self) -> bytes:
         """Return the text that Prometheus scrapes. Formatting it takes a while on a large ward, so a thread does."""
@@ -48,28 +76,24 @@ class Metrics(Collector):
         return self._families
 
     def _read(self) -> Iterator[Metric]:
-        service = self._service
         yield from self._streams()
-        buckets = list(zip([*map(str, _BUCKETS_S), "+Inf"], itertools.accumulate(self._latencies), strict=True))
-        yield HistogramMetricFamily(
-            "ictus_latency_seconds", "From sending an epoch's last sample to its result", buckets, self._latency_sum_s
-        )
+        yield self._latencies.read()
         events = CounterMetricFamily("ictus_alert_events", "Changes of alerts", labels=["kind", "state"])
-        for key, count in service.log.counts.items():
+        for key, count in self._log.counts.items():
             events.add_metric(key, count)
         yield events
         webhooks = CounterMetricFamily("ictus_webhook_posts", "Attempts to post an event", labels=["outcome"])
-        for outcome, count in (service.webhooks.counts if service.webhooks else Counter()).items():
+        for outcome, count in self._webhook_posts.items():
             webhooks.add_metric([outcome], count)
         yield webhooks
-        yield GaugeMetricFamily("ictus_open_alerts", "Alerts that are in view", len(service.log.open))
-        yield GaugeMetricFamily("ictus_problems", "Faults of this node", len(service.health().problems))
-        yield GaugeMetricFamily("ictus_storage_failing", "1 while alerts cannot be stored", service.log.failing)
-        yield GaugeMetricFamily("ictus_subscribers", "Open event sockets", service.subscribers)
-        yield CounterMetricFamily("ictus_dropped_epochs", "Epochs that slow subscribers missed", service.hub.dropped)
+        yield GaugeMetricFamily("ictus_open_alerts", "Alerts that are in view", len(self._log.open))
+        yield GaugeMetricFamily("ictus_problems", "Faults of this node", len(self._health().problems))
+        yield GaugeMetricFamily("ictus_storage_failing", "1 while alerts cannot be stored", self._log.failing)
+        yield GaugeMetricFamily("ictus_subscribers", "Open event sockets", self._hub.sockets)
+        yield CounterMetricFamily("ictus_dropped_epochs", "Epochs that slow subscribers missed", self._hub.dropped)
 
     def _streams(self) -> Iterator[Metric]:
-        streams = list(self._service.ward.streams.values())
+        streams = list(self._live.values())
         counts = Counter(map(state_of, streams))
         states = GaugeMetricFamily("ictus_streams", "Streams by state", labels=["state"])
         for state in get_args(StreamState):

@@ -43,6 +43,8 @@ class EpochHub:
 
     def __init__(self) -> None:
         self.dropped = 0
+        self.sockets = 0
+        """Open event sockets, whether or not they want epochs."""
         self.relay: Callable[[str, str], None] | None = None
         """Takes the stream and the text of every epoch judged here, for the other nodes of a cluster."""
         self._mailboxes: dict[str | None, list[Mailbox]] = {}

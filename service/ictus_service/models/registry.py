@@ -9,9 +9,9 @@ from pathlib import Path
 from ictus_models.loading import load_model, parse_model
 from ictus_models.model import Model
 from ictus_service.errors import ConflictError, NotFoundError, RefusalError, SettingsError
-from ictus_service.logs import fields
+from ictus_service.runtime.logs import fields
 from ictus_service.settings import MEGABYTE, Settings
-from ictus_service.state import write_whole
+from ictus_service.storage.state import write_whole
 from ictus_signals.channels import format_labels
 from ictus_signals.errors import IctusError
 

@@ -15,10 +15,10 @@ from standardwebhooks.webhooks import Webhook
 
 from ictus_service.alerts.changes import Event
 from ictus_service.alerts.log import AlertLog
-from ictus_service.database import DISK_ERRORS, Database
-from ictus_service.logs import fields
+from ictus_service.runtime.logs import fields
+from ictus_service.runtime.tasks import Tasks
 from ictus_service.settings import Settings, WebhookTarget
-from ictus_service.tasks import Tasks
+from ictus_service.storage.database import DISK_ERRORS, Database
 
 _SCHEMA = "CREATE TABLE IF NOT EXISTS webhook_cursors (target TEXT PRIMARY KEY, seq INTEGER NOT NULL)"
 _TIMEOUT_S = 10.0

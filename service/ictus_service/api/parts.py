@@ -1,0 +1,39 @@
+"""The parts of the node that a route can ask for, by naming them in its signature."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from fastapi import Depends
+from starlette.requests import HTTPConnection
+
+from ictus_service import cluster, settings, tokens
+from ictus_service.alerts.log import AlertLog
+from ictus_service.archive.clips import ClipStore
+from ictus_service.models import registry
+from ictus_service.node.service import Service
+from ictus_service.outputs import metrics
+from ictus_service.schemas.common import Health
+from ictus_service.storage.database import Database
+from ictus_service.streams import keeper, ward
+from ictus_service.streams.epochs import EpochHub
+
+
+def _part(pick: Callable[[Service], object]) -> Any:
+    async def provide(connection: HTTPConnection) -> object:
+        return pick(connection.app.state.service)
+
+    return Depends(provide)
+
+
+CheckHealth = Annotated[Callable[[], Health], _part(lambda node: node.health)]
+Clips = Annotated[ClipStore, _part(lambda node: node.clips)]
+Cluster = Annotated[cluster.Cluster, _part(lambda node: node.cluster)]
+Hub = Annotated[EpochHub, _part(lambda node: node.hub)]
+Keeper = Annotated[keeper.Keeper, _part(lambda node: node.keeper)]
+Keyring = Annotated[tokens.Keyring, _part(lambda node: node.keyring)]
+Log = Annotated[AlertLog, _part(lambda node: node.log)]
+Metrics = Annotated[metrics.Metrics, _part(lambda node: node.metrics)]
+Registry = Annotated[registry.Registry, _part(lambda node: node.registry)]
+Settings = Annotated[settings.Settings, _part(lambda node: node.settings)]
+Trends = Annotated[Database, _part(lambda node: node.trend_database)]
+Ward = Annotated[ward.Ward, _part(lambda node: node.ward)]

@@ -1,0 +1,136 @@
+"""The parts of the service, put together, started and stopped."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from importlib.metadata import version
+
+from ictus_service.alerts.faults import Faults
+from ictus_service.alerts.log import AlertLog
+from ictus_service.archive import trends
+from ictus_service.archive.clips import ClipStore
+from ictus_service.cluster import Cluster
+from ictus_service.errors import SettingsError
+from ictus_service.models.registry import Registry
+from ictus_service.node import rounds
+from ictus_service.node.attachments import attach_given
+from ictus_service.node.disk import DiskWatch
+from ictus_service.outputs.metrics import Latencies, Metrics
+from ictus_service.outputs.webhooks import Webhooks
+from ictus_service.runtime.tasks import Tasks
+from ictus_service.schemas.common import Health
+from ictus_service.settings import Settings
+from ictus_service.storage.database import DISK_ERRORS, Database
+from ictus_service.storage.state import StateFolder
+from ictus_service.streams import record
+from ictus_service.streams.context import Context
+from ictus_service.streams.epochs import EpochHub
+from ictus_service.streams.keeper import Keeper
+from ictus_service.streams.ward import Ward
+from ictus_service.tokens import Keyring
+
+_WATCH_EVERY_S = 0.2
+
+
+class Service:
+    """One node. Make it inside the event loop that will run it."""
+
+    def __init__(self, settings: Settings, state: StateFolder, keyring: Keyring, registry: Registry) -> None:
+        self.settings = settings
+        self.state = state
+        self.keyring = keyring
+        self.registry = registry
+        self.version = version("ictus")
+        self.alert_database = Database(state.alerts, durable=True)
+        self.trend_database = Database(state.trends, durable=False)
+        self.log = AlertLog(self.alert_database, state.last_seq, node=state.node)
+        self.faults = Faults(self.log, stream=None)
+        self.disk = DiskWatch(state.path, self.log, self.faults)
+        self.log.on_disk_fault = self.disk.report
+        self.hub = EpochHub()
+        self.clips = ClipStore(state.clips, self.disk.report)
+        self.keeper = Keeper(self.alert_database, self.trend_database, self.disk.report)
+        latencies = Latencies()
+        self.ward = Ward(Context(settings, self.log, self.hub, self.clips, latencies.observe), registry, self.keeper)
+        self.webhooks = Webhooks(settings, self.log, self.alert_database) if settings.webhooks else None
+        self.cluster = self.ward.peers = self._cluster()
+        self.metrics = Metrics(
+            streams=self.ward.streams,
+            log=self.log,
+            hub=self.hub,
+            latencies=latencies,
+            webhook_posts=self.webhooks.counts if self.webhooks else {},
+            health=self.health,
+        )
+        self._tasks = Tasks()
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Bring back what the last process left, and keep watch until the block ends."""
+        async with contextlib.AsyncExitStack() as stack:
+            for stop in (self.alert_database.close, self.trend_database.close, self.clips.close, self.log.stop):
+                stack.push_async_callback(stop)
+            records = await self._open_state()
+            for stop in (self.cluster.stop, self.ward.stop, self._tasks.stop):
+                stack.push_async_callback(stop)
+            await self.cluster.start()
+            if self.webhooks:
+                stack.push_async_callback(self.webhooks.stop)
+                await self.webhooks.start(ahead=self.cluster.webhook_cursors())
+            for found in records:
+                await self.ward.bring_back(found)
+            await attach_given(self.settings, self.ward, self.registry, self.cluster)
+            self._start_rounds()
+            self.ward.ready = True
+            try:
+                yield
+            finally:
+                self.ward.ready = False
+
+    def health(self) -> Health:
+        """Say what is wrong with this node, if anything."""
+        problems = [alert.message for alert in self.faults.active.values()]
+        problems += [f"The model {name!r} cannot be loaded; upload it again" for name in self.registry.damaged]
+        problems += self.webhooks.problems() if self.webhooks else []
+        status = "degraded" if problems else "ok"
+        return Health(status=status, problems=problems, node=self.state.node, version=self.version)
+
+    def _cluster(self) -> Cluster:
+        if not self.settings.nats:
+            return Cluster(self.state.node)
+        from ictus_service.cluster.jetstream import JetStreamCluster
+
+        return JetStreamCluster(
+            self.settings,
+            log=self.log,
+            database=self.alert_database,
+            faults=self.faults,
+            ward=self.ward,
+            hub=self.hub,
+            registry=self.registry,
+            webhooks=self.webhooks,
+        )
+
+    async def _open_state(self) -> list[record.StreamRecord]:
+        try:
+            await self.alert_database.define(record.SCHEMA)
+            await self.trend_database.define(trends.SCHEMA)
+            await self.log.start()
+            self.faults.adopt()
+            return await self.alert_database.run(record.load_all)
+        except DISK_ERRORS as error:
+            raise SettingsError(
+                f"the state folder {self.state.path} cannot be used ({error}); free some space, or restore a backup"
+            ) from None
+
+    def _start_rounds(self) -> None:
+        repeat, settings = self._tasks.repeat, self.settings
+        repeat(rounds.Watchdog(self.ward, self.keeper).watch, every_s=_WATCH_EVERY_S)
+        repeat(lambda: rounds.escalate_unanswered(self.log, after_s=settings.unanswered_s), every_s=1.0)
+        repeat(lambda: asyncio.to_thread(self.keyring.refresh), every_s=1.0)
+        repeat(self.disk.clear_if_over, every_s=1.0)
+        repeat(self.disk.check_space, every_s=1.0)
+        repeat(
+            lambda: rounds.prune(settings, self.ward, self.clips, self.alert_database, self.trend_database),
+            every_s=60.0,
+        )

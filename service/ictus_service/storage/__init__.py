@@ -1,0 +1,1 @@
+"""The state folder, and the databases in it."""
