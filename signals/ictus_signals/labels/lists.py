@@ -8,15 +8,13 @@ from ictus_signals.errors import LabelError
 from ictus_signals.labels.clock import since, start_of
 from ictus_signals.labels.files import LabelFile, is_named
 from ictus_signals.labels.marks import Labels
+from ictus_signals.readers.label_layouts import LISTED_COUNT, LISTED_EDGE, LISTED_FILE
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.readers.text import tidy
 from ictus_signals.recording import Recording
 from ictus_signals.stream import Seizure
 
-_FILE = re.compile(r"file ?name ?: ?(.+)", re.I)
-_COUNT = re.compile(r"number of seizures[a-z ]*: ?(\d{1,6})", re.I)
 _START = re.compile(r"registration start time ?:(.*)", re.I)
-_EDGE = re.compile(r"(?:seizure ?(?:n ?)?\d* ?)?(start|end) time ?:(.*)", re.I)
 _SECONDS = re.compile(r"(\d{1,9}(?:[.,]\d+)?) ?(?:s|secs?|seconds?)?", re.I)
 _CLOCK = re.compile(r"(?<!\d)([012]? ?\d)[.:]([0-5]\d)[.:]([0-5]\d)")
 
@@ -30,12 +28,6 @@ class _Entry:
     edges: list[tuple[int, bool, str]] = field(default_factory=list)
 
 
-def is_seizure_list(lines: list[str]) -> bool:
-    """Tell whether text is laid out as these lists are."""
-    tidied = [tidy(line) for line in lines]
-    return any(map(_FILE.fullmatch, tidied)) and any(_EDGE.fullmatch(line) or _COUNT.fullmatch(line) for line in tidied)
-
-
 class SeizureList(LabelFile):
     """Blocks that name a file and give its seizures, in seconds (CHB-MIT) or as times of day (Siena)."""
 
@@ -46,13 +38,13 @@ class SeizureList(LabelFile):
         self._entries: dict[str, _Entry] = {}
         entry = _Entry()
         for number, line in enumerate(map(tidy, lines), 1):
-            if match := _FILE.fullmatch(line):
+            if match := LISTED_FILE.fullmatch(line):
                 entry = self._entries.setdefault(match[1], _Entry())
-            elif match := _COUNT.fullmatch(line):
+            elif match := LISTED_COUNT.fullmatch(line):
                 entry.stated_count = int(match[1])
             elif match := _START.fullmatch(line):
                 entry.start = entry.start or (number, match[1])
-            elif match := _EDGE.fullmatch(line):
+            elif match := LISTED_EDGE.fullmatch(line):
                 entry.edges.append((number, match[1].lower() == "start", match[2].strip()))
 
     def labels_for(self, recording: Recording | None, warnings: list[str]) -> Labels | None:

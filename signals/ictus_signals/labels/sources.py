@@ -4,20 +4,25 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ictus_signals.errors import LabelError, RecordingError
+from ictus_signals.errors import LabelError
 from ictus_signals.labels.files import LabelFile
-from ictus_signals.labels.lists import SeizureList, is_seizure_list
+from ictus_signals.labels.lists import SeizureList
 from ictus_signals.labels.marks import Labels, from_annotations
 from ictus_signals.labels.tables import TableFile
-from ictus_signals.labels.workbooks import read_sheets
 from ictus_signals.readers import ReadOptions, find_recordings, open_recording
-from ictus_signals.readers.base import reading
 from ictus_signals.readers.bids import bids_stem
-from ictus_signals.readers.event_columns import LABEL_WORD, table_from_cells, table_from_lines
-from ictus_signals.readers.text import read_lines
+from ictus_signals.readers.event_columns import LABEL_WORD
+from ictus_signals.readers.label_layouts import (
+    LABEL_SUFFIXES,
+    AnnotationsOnly,
+    Layout,
+    ListLines,
+    read_layout,
+    reading_labels,
+    try_layout,
+)
 from ictus_signals.recording import Recording
 
-_SUFFIXES = (".csv_bi", ".tsv", ".csv", ".txt", ".xlsx")
 _TAIL = r"(?:events|seizures?|labels?|annotations?)"
 _OWN_NAME = re.compile(rf"(.+?)(?:[ _.-]{_TAIL})?")
 _GENERIC_NAME = re.compile(rf"(?:seizure[ _-]?)?(?:{_TAIL}|times|list|log)")
@@ -36,35 +41,22 @@ class _AnnotationFile(LabelFile):
 
 def read_label_file(path: Path, options: ReadOptions, warnings: list[str]) -> LabelFile:
     """Parse a file that is meant to hold labels."""
-    if not path.is_file():
-        raise LabelError(f"the label file {path} does not exist; check the path")
-    if path.suffix.lower() in (".edf", ".bdf"):
-        return _AnnotationFile(path, options)
-    if found := try_label_file(path, options, warnings):
-        return found
-    raise LabelError(
-        f"{path} has no header that names an onset column; give the table one such as: onset,duration (or start,end)"
-    )
+    return _parse(path, read_layout(path, options, warnings), options)
 
 
 def try_label_file(path: Path, options: ReadOptions, warnings: list[str]) -> LabelFile | None:
     """Parse a file if it holds labels, reading no more than the head of one that does not."""
-    if path.suffix.lower() not in _SUFFIXES and path != options.labels:
-        return None
-    try:
-        with reading(path, "a label file"):
-            if path.suffix.lower() == ".xlsx":
-                tables = [table for sheet in read_sheets(path) if (table := table_from_cells(sheet))]
-                if len(tables) > 1:
-                    raise LabelError(f"{path} has {len(tables)} sheets of events; keep one, with a column called file")
-                return TableFile(path, tables[0], options) if tables else None
-            head = read_lines(path, options, [], head_only=True)[:1000]
-            if is_seizure_list(head):
-                return SeizureList(path, read_lines(path, options, warnings), options)
-            table = table_from_lines(head[:100]) and table_from_lines(read_lines(path, options, warnings))
-            return TableFile(path, table, options) if table else None
-    except RecordingError as error:
-        raise LabelError(str(error)) from error
+    layout = try_layout(path, options, warnings)
+    return _parse(path, layout, options) if layout else None
+
+
+def _parse(path: Path, layout: Layout, options: ReadOptions) -> LabelFile:
+    if isinstance(layout, AnnotationsOnly):
+        return _AnnotationFile(path, options)
+    with reading_labels(path):
+        if isinstance(layout, ListLines):
+            return SeizureList(path, layout.lines, options)
+        return TableFile(path, layout, options)
 
 
 def label_files(recording: Recording, options: ReadOptions) -> Iterator[LabelFile]:
@@ -77,11 +69,11 @@ def label_files(recording: Recording, options: ReadOptions) -> Iterator[LabelFil
     candidates = [
         file
         for file in candidates
-        if file.suffix.lower() in _SUFFIXES and not file.name.startswith((".", "~$")) and file.absolute() != path
+        if file.suffix.lower() in LABEL_SUFFIXES and not file.name.startswith((".", "~$")) and file.absolute() != path
     ]
     own = [file for file in candidates if _is_own(file, path)]
     # A BIDS name comes before the longer one that `ictus detect` writes, and TUH's two classes before its subtypes.
-    own.sort(key=lambda file: (_is_detection(file), _SUFFIXES.index(file.suffix.lower()), len(file.name)))
+    own.sort(key=lambda file: (_is_detection(file), LABEL_SUFFIXES.index(file.suffix.lower()), len(file.name)))
     for file in own:
         if _is_detection(file) and options.labels is None:
             recording.warnings.append(f"{file.name} is what `ictus detect` wrote; to use it as labels, give --labels")

@@ -11,6 +11,7 @@ from ictus_signals.labels.kinds import denies_seizure, with_kind
 from ictus_signals.labels.marks import Labels, Mark, pair_marks
 from ictus_signals.labels.words import Meaning, interpret, is_seizure_type
 from ictus_signals.readers.event_columns import EventTable
+from ictus_signals.readers.label_layouts import names_files
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.readers.text import MISSING, Clock, decimal_mark, parse_clock, parse_number
 from ictus_signals.recording import Recording
@@ -27,7 +28,7 @@ class TableFile(LabelFile):
 
     def __init__(self, path: Path, table: EventTable, options: ReadOptions) -> None:
         self.path, self._table, self._options = path, with_kind(table, options.seizure_words), options
-        self.names_files = "file" in table.columns
+        self.names_files = names_files(table)
         self._cells = {number: self._by_role(number, row) for number, row in table.rows.items()}
         numbers = [_UNIT_AFTER.sub("", row[role]) for row in self._cells.values() for role in _TIMES]
         self._decimal = decimal_mark(numbers)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ictus_signals.errors import RecordingError
 from ictus_signals.readers.matrix import Matrix, flat_shape, in_file, in_memory
-from ictus_signals.readers.variables import Variables
+from ictus_signals.readers.variables import Variables, merge_items
 
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _LETTERS = {1: "u1", 2: "u1", 4: "u2", 17: "u2", 18: "u4"}
@@ -52,18 +52,6 @@ def read_matlab(path: Path) -> Variables:
             else:
                 variables |= outer.variables(element)
         return variables
-
-
-def merge_items(items: list[Variables]) -> Variables:
-    """Join the items of a cell or struct array: their texts into lists, while numbers count only in a lone item."""
-    if len(items) == 1:
-        return items[0]
-    merged: dict[str, list[str]] = {}
-    for item in items:
-        for name, value in item.items():
-            if isinstance(value, list):
-                merged.setdefault(name, []).extend(value)
-    return dict(merged)
 
 
 class _Walker:

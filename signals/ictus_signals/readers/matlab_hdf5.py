@@ -11,9 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus_signals.readers.base import MAX_CHANNELS
-from ictus_signals.readers.matlab import merge_items
 from ictus_signals.readers.matrix import Matrix, flat_shape
-from ictus_signals.readers.variables import Variables
+from ictus_signals.readers.variables import Variables, merge_items
 
 _DEEPEST = 4
 _BEST_COMPRESSION = 1100  # deflate reaches 1,032 to 1

@@ -20,6 +20,7 @@ from ictus_signals.readers.formats import (
     format_by_name,
     header_of,
 )
+from ictus_signals.readers.label_layouts import names_files, read_layout
 from ictus_signals.readers.options import DEFAULTS, ReadOptions
 from ictus_signals.readers.text import read_lines
 from ictus_signals.readers.text_layout import find_layout
@@ -137,9 +138,7 @@ def _check_shared_labels(recordings: list[Path], options: ReadOptions) -> None:
     labels = options.labels
     if labels is None or len(recordings) < 2 or not labels.is_file():
         return
-    from ictus_signals.labels.sources import read_label_file
-
-    if not read_label_file(labels, options, []).names_files:
+    if not names_files(read_layout(labels, options, [])):
         raise LabelError(
             f"{labels} does not say which of the {len(recordings)} recordings each seizure is in; "
             "add a column called file, or give --labels a folder with a file for each recording"

@@ -24,6 +24,18 @@ _UNIT = re.compile(r"units?")
 _TIME = re.compile(r"t|times?|timestamps")
 
 
+def merge_items(items: list[Variables]) -> Variables:
+    """Join the items of a cell or struct array: their texts into lists, while numbers count only in a lone item."""
+    if len(items) == 1:
+        return items[0]
+    merged: dict[str, list[str]] = {}
+    for item in items:
+        for name, value in item.items():
+            if isinstance(value, list):
+                merged.setdefault(name, []).extend(value)
+    return dict(merged)
+
+
 class ArrayRecording(StoredRecording):
     """One array of samples, either way round, with whatever its neighbours say about it."""
 

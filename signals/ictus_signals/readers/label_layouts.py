@@ -1,0 +1,82 @@
+"""How a label file is laid out: as a table of events, or as a corpus's list. What it says is for `labels` to tell."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ictus_signals.errors import LabelError, RecordingError
+from ictus_signals.readers.base import reading
+from ictus_signals.readers.event_columns import EventTable, table_from_cells, table_from_lines
+from ictus_signals.readers.options import ReadOptions
+from ictus_signals.readers.text import read_lines, tidy
+from ictus_signals.readers.workbooks import read_sheets
+
+LABEL_SUFFIXES = (".csv_bi", ".tsv", ".csv", ".txt", ".xlsx")
+LISTED_FILE = re.compile(r"file ?name ?: ?(.+)", re.I)
+LISTED_COUNT = re.compile(r"number of seizures[a-z ]*: ?(\d{1,6})", re.I)
+LISTED_EDGE = re.compile(r"(?:seizure ?(?:n ?)?\d* ?)?(start|end) time ?:(.*)", re.I)
+
+
+class ListLines(NamedTuple):
+    """Blocks of lines that name a file and give its seizures, as CHB-MIT and Siena have them."""
+
+    lines: list[str]
+
+
+class AnnotationsOnly:
+    """An EDF+ file, which is opened as a recording is."""
+
+
+Layout = EventTable | ListLines | AnnotationsOnly
+
+
+def names_files(layout: Layout) -> bool:
+    """Tell whether a label file says which recording each seizure is in."""
+    return "file" in layout.columns if isinstance(layout, EventTable) else isinstance(layout, ListLines)
+
+
+def read_layout(path: Path, options: ReadOptions, warnings: list[str]) -> Layout:
+    """Read a file that is meant to hold labels."""
+    if not path.is_file():
+        raise LabelError(f"the label file {path} does not exist; check the path")
+    if path.suffix.lower() in (".edf", ".bdf"):
+        return AnnotationsOnly()
+    if found := try_layout(path, options, warnings):
+        return found
+    raise LabelError(
+        f"{path} has no header that names an onset column; give the table one such as: onset,duration (or start,end)"
+    )
+
+
+def try_layout(path: Path, options: ReadOptions, warnings: list[str]) -> Layout | None:
+    """Read a file if it holds labels, and no more than the head of one that does not."""
+    if path.suffix.lower() not in LABEL_SUFFIXES and path != options.labels:
+        return None
+    with reading_labels(path):
+        if path.suffix.lower() == ".xlsx":
+            tables = [table for sheet in read_sheets(path) if (table := table_from_cells(sheet))]
+            if len(tables) > 1:
+                raise LabelError(f"{path} has {len(tables)} sheets of events; keep one, with a column called file")
+            return tables[0] if tables else None
+        head = read_lines(path, options, [], head_only=True)[:1000]
+        if _is_list(head):
+            return ListLines(read_lines(path, options, warnings))
+        return table_from_lines(head[:100]) and table_from_lines(read_lines(path, options, warnings))
+
+
+@contextlib.contextmanager
+def reading_labels(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong with a damaged label file into a clear `LabelError`."""
+    try:
+        with reading(path, "a label file"):
+            yield
+    except RecordingError as error:
+        raise LabelError(str(error)) from error
+
+
+def _is_list(lines: list[str]) -> bool:
+    tidied = [tidy(line) for line in lines]
+    has_seizures = any(LISTED_EDGE.fullmatch(line) or LISTED_COUNT.fullmatch(line) for line in tidied)
+    return has_seizures and any(map(LISTED_FILE.fullmatch, tidied))
