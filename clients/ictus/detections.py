@@ -9,6 +9,7 @@ import numpy as np
 
 from ictus_models.results import EpochResult
 from ictus_signals.errors import IctusError
+from ictus_signals.spreadsheets import inert
 from ictus_signals.stream import Seizure
 from ictus_signals.szcore import format_events
 
@@ -110,9 +111,7 @@ def write_detections(results: Iterable[EpochResult], paths: list[Path], *, recor
 
 
 def _cell(label: str | None) -> str:
-    if label is None:
-        return "n/a"
-    return f"'{label}" if label.lstrip().startswith(("=", "+", "-", "@")) else label  # or a spreadsheet would run it
+    return "n/a" if label is None else inert(label)
 
 
 class _Collector:

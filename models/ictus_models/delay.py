@@ -52,10 +52,12 @@ class DelayTracker:
         """Note the end of an alarm."""
         insort(self._fell_s, at_s)
 
-    def follow(self, end_s: float, alarm: bool) -> None:
-        """Note the alarm's state at each epoch in turn, in place of calling the two above."""
-        if alarm != (len(self._raised_s) > len(self._fell_s)):
+    def follow(self, end_s: float, alarm: bool) -> bool:
+        """Note the alarm's state at each epoch in turn, in place of calling the two above. Tell whether it changed."""
+        changed = alarm != (len(self._raised_s) > len(self._fell_s))
+        if changed:
             (self.alarm_raised if alarm else self.alarm_fell)(end_s)
+        return changed
 
     def score(self) -> DelayScore:
         """Give each mark the first alarm that is on during its seizure. No alarm serves two."""

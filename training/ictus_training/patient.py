@@ -1,6 +1,5 @@
 """One patient's labelled recordings, and the channels that they have in common."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from ictus_signals.errors import ChannelError, LabelError
 from ictus_signals.labels import read_seizures
 from ictus_signals.preparation import Derivation, derive
 from ictus_signals.readers import ReadOptions, find_recordings, open_recording
+from ictus_signals.readers.bids import by_subject
 from ictus_signals.recording import Recording
 from ictus_signals.stream import Chunk, Seizure
 from ictus_training.errors import TrainingError
@@ -38,7 +38,7 @@ def read_patient(
 ) -> list[LabelledRecording]:
     """Open the recordings in files and folders. Every one must have labels, and `to_train` takes a seizure."""
     found = find_recordings(paths, options)
-    subjects = sorted({match[0] for path in found if (match := re.match(r"sub-[^_.]+", path.name))})
+    subjects = list(by_subject(found))
     if len(subjects) > 1:
         raise TrainingError(
             f"a model is for one patient, but these are of {format_labels(subjects)}; give one's folder"

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ictus.commands import tailoring as flags
-from ictus.commands.connecting import Rename
 from ictus.commands.reading import with_read_options
+from ictus.commands.tailoring import Data, Tailoring, with_tailoring
 from ictus.terminal import note, printable
 
 if TYPE_CHECKING:
@@ -21,9 +20,10 @@ class _Split(StrEnum):
     CHRONOLOGICAL = "chronological"
 
 
+@with_tailoring
 @with_read_options
 def evaluate(
-    data: flags.Data,
+    data: Data,
     recipes: Annotated[
         list[str] | None,
         typer.Option("--recipe", metavar="R", help="A name, a file or 'adaptive'. Repeat it to compare several."),
@@ -31,17 +31,9 @@ def evaluate(
     split: Annotated[_Split, typer.Option(help="Leave one seizure out, or train on the past alone.")] = _Split.SEIZURE,
     folds: Annotated[int | None, typer.Option(min=2, metavar="N", help="At most this many folds.")] = None,
     report: Annotated[Path | None, typer.Option(metavar="F.html", help="Write a self-contained report.")] = None,
-    channels: flags.Channels = None,
-    exclude: flags.Exclude = None,
-    rename: Rename = None,
-    montage: flags.Montage = None,
-    highpass: flags.Highpass = None,
-    notch: flags.Notch = None,
-    operating_point: flags.OperatingPoint = None,
-    budget: flags.Budget = None,
-    seed: flags.Seed = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
     *,
+    tailoring: Tailoring,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
     read_options: "ReadOptions",
 ) -> None:
     """Cross-validate on one patient, with whole seizures held out."""
@@ -53,7 +45,6 @@ def evaluate(
     from ictus_training.evaluation.tables import caveats, comparison
     from ictus_training.patient import read_patient, warnings_of
 
-    tailoring = flags.Tailoring(channels, exclude, rename, montage, highpass, notch, operating_point, budget, seed)
     names = recipes or ["default"]
     if names == ["adaptive"] and any(value not in (None, []) for value in tailoring):
         raise typer.BadParameter("adaptive has no recipe for such flags to adjust; leave them out")

@@ -1,12 +1,14 @@
 """The flags with which `train` and `evaluate` adjust a recipe."""
 
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from ictus.commands.connecting import parse_renames
+from ictus.commands.connecting import Rename, parse_renames
+from ictus.commands.groups import Flag, Result, flag, with_flags
 
 if TYPE_CHECKING:
     from ictus_models.recipe import Recipe
@@ -25,20 +27,29 @@ class _OperatingPoint(StrEnum):
 
 
 Data = Annotated[list[Path], typer.Argument(help="One patient's recordings, or folders of them.")]
-Channels = Annotated[str | None, typer.Option("--channels", metavar="A,B", help="Use these, in place of ACS.")]
-Exclude = Annotated[str | None, typer.Option("--exclude", metavar="A,B", help="Never use these channels.")]
-Montage = Annotated[_Montage | None, typer.Option("--montage", help="Re-reference the channels.")]
-Highpass = Annotated[float | None, typer.Option("--highpass", metavar="HZ", help="Causal high-pass filter.")]
-Notch = Annotated[float | None, typer.Option("--notch", metavar="HZ", help="Causal notch filter, for mains.")]
-OperatingPoint = Annotated[
-    _OperatingPoint | None,
-    typer.Option("--operating-point", help="Trade missed or late alarms against false ones. Default: balanced."),
+_FLAGS = [
+    flag("channels", str | None, "--channels", "A,B", "Use these, in place of ACS."),
+    flag("exclude", str | None, "--exclude", "A,B", "Never use these channels."),
+    Flag("rename", Rename),
+    flag("montage", _Montage | None, "--montage", None, "Re-reference the channels."),
+    flag("highpass_hz", float | None, "--highpass", "HZ", "Causal high-pass filter."),
+    flag("notch_hz", float | None, "--notch", "HZ", "Causal notch filter, for mains."),
+    flag(
+        "operating_point",
+        _OperatingPoint | None,
+        "--operating-point",
+        None,
+        "Trade missed or late alarms against false ones. Default: balanced.",
+    ),
+    flag(
+        "false_alarms_per_hour",
+        float | None,
+        "--false-alarms-per-hour",
+        "N",
+        "Set the threshold by this false-alarm budget.",
+    ),
+    flag("seed", int | None, "--seed", "N", "Seed of everything random. Default: 0."),
 ]
-Budget = Annotated[
-    float | None,
-    typer.Option("--false-alarms-per-hour", metavar="N", help="Set the threshold by this false-alarm budget."),
-]
-Seed = Annotated[int | None, typer.Option("--seed", metavar="N", help="Seed of everything random. Default: 0.")]
 
 
 class Tailoring(NamedTuple):
@@ -72,10 +83,15 @@ class Tailoring(NamedTuple):
         )
 
 
-def _labels(text: str | None, flag: str) -> list[str]:
+def with_tailoring(command: Callable[..., Result]) -> Callable[..., Result]:
+    """Add the recipe's flags to a typer command, which receives them as the keyword argument `tailoring`."""
+    return with_flags(command, "tailoring", _FLAGS, Tailoring)
+
+
+def _labels(text: str | None, option: str) -> list[str]:
     labels = [label.strip() for label in (text or "").split(",") if label.strip()]
     if text is not None and not labels:
-        raise typer.BadParameter("it names no channel; write the labels with commas between them", param_hint=flag)
+        raise typer.BadParameter("it names no channel; write the labels with commas between them", param_hint=option)
     return labels
 
 

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ictus.commands import tailoring as flags
-from ictus.commands.connecting import Rename
 from ictus.commands.reading import with_read_options
+from ictus.commands.tailoring import Data, Tailoring, with_tailoring
 from ictus.terminal import note, printable
 
 if TYPE_CHECKING:
@@ -15,22 +14,15 @@ if TYPE_CHECKING:
     from ictus_signals.readers import ReadOptions
 
 
+@with_tailoring
 @with_read_options
 def train(
-    data: flags.Data,
+    data: Data,
     out: Annotated[Path, typer.Option("--out", metavar="M.ictus", help="The model file. Its stem names the model.")],
     recipe: Annotated[str, typer.Option("--recipe", metavar="NAME_OR_FILE", help="See ictus recipes.")] = "default",
-    channels: flags.Channels = None,
-    exclude: flags.Exclude = None,
-    rename: Rename = None,
-    montage: flags.Montage = None,
-    highpass: flags.Highpass = None,
-    notch: flags.Notch = None,
-    operating_point: flags.OperatingPoint = None,
-    budget: flags.Budget = None,
-    seed: flags.Seed = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the model's card as one JSON document.")] = False,
     *,
+    tailoring: Tailoring,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the model's card as one JSON document.")] = False,
     read_options: "ReadOptions",
 ) -> None:
     """Train a model on one patient's labelled recordings."""
@@ -43,7 +35,6 @@ def train(
     if recipe == "adaptive":
         raise typer.BadParameter("adaptive needs no training; name it in place of a model", param_hint="--recipe")
     require_writable(out.parent, "--out")
-    tailoring = flags.Tailoring(channels, exclude, rename, montage, highpass, notch, operating_point, budget, seed)
     chosen = tailoring.load(recipe)
     recordings = read_patient(data, read_options)
     for warning in warnings_of(recordings):

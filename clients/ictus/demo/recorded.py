@@ -1,12 +1,12 @@
 """Holding one seizure out of a patient's recordings."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ictus.replay.playback import Playback
 from ictus_signals.readers import ReadOptions, find_recordings
+from ictus_signals.readers.bids import by_subject
 from ictus_signals.recording import Recording
 from ictus_signals.stream import Chunk
 from ictus_training.errors import TrainingError
@@ -40,10 +40,10 @@ class Split(NamedTuple):
 def hold_out(data: Path, options: ReadOptions, *, say: Callable[[str], None]) -> Split:
     """Keep the last seizure out of training: with its whole session if others remain, or else by cutting its file."""
     paths = find_recordings([data], options)
-    subjects = sorted({match[0] for path in paths if (match := re.match(r"sub-[^_.]+", path.name))})
+    subjects = by_subject(paths)
     if len(subjects) > 1:
-        say(f"{data} holds {len(subjects)} patients; taking {subjects[0]}")
-        paths = [path for path in paths if re.match(rf"{re.escape(subjects[0])}[_.]", path.name)]
+        first, paths = next(iter(subjects.items()))
+        say(f"{data} holds {len(subjects)} patients; taking {first}")
     recordings = read_patient(paths, options)
     last = next(each for each in reversed(recordings) if each.seizures)
     for held in ([each for each in recordings if _session(each) == _session(last)], [last]):

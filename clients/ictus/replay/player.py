@@ -52,20 +52,17 @@ class Commentary:
     def __init__(self, playback: Playback, say: Callable[[str], None]) -> None:
         self._name, self._say = playback.stream_id, say
         self._labelled = bool(playback.seizures)
-        self._alarm = False
         self._tracker = DelayTracker()
         for mark in playback.marks:
             self._tracker.mark(*mark)
 
     def __call__(self, epoch: dict[str, Any]) -> None:
-        if epoch["alarm"] == self._alarm:
+        at_s = epoch["end_s"]
+        if not self._tracker.follow(at_s, epoch["alarm"]):
             return
-        self._alarm, at_s = epoch["alarm"], epoch["end_s"]
-        if self._alarm:
-            self._tracker.alarm_raised(at_s)
+        if epoch["alarm"]:
             self._say(f"{self._name}: SEIZURE ALERT at {at_s:.2f} s{self._timing(at_s)}")
         else:
-            self._tracker.alarm_fell(at_s)
             ending = "was lost from sight" if epoch["reason"] else "ended"
             self._say(f"{self._name}: the seizure {ending} at {at_s:.2f} s")
 

@@ -1,6 +1,7 @@
 """The files that BIDS keeps beside a recording."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,6 +18,15 @@ def bids_stem(path: Path) -> str:
     """Return the name that a recording shares with its sidecars: its own, without `_eeg` or `_ieeg`."""
     stem = path.resolve().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
     return re.sub(r"_i?eeg$", "", stem, flags=re.IGNORECASE)
+
+
+def by_subject(paths: Iterable[Path]) -> dict[str, list[Path]]:
+    """Return the paths under their subject, such as `sub-01`, in order. Names that have none are left out."""
+    subjects: dict[str, list[Path]] = {}
+    for path in paths:
+        if match := re.match(r"sub-[^_.]+", path.name):
+            subjects.setdefault(match[0], []).append(path)
+    return dict(sorted(subjects.items()))
 
 
 def apply_channel_table(
