@@ -13,4 +13,4 @@ count = int(sys.argv[1]) if len(sys.argv) > 1 else None
 with Client().subscribe(after=0) as events:
     raised = (event for event in events if event["kind"] == "seizure" and event["state"] == "raised")
     for alert in itertools.islice(raised, count):
-        print(f"seizure on {alert['stream']!r} at {alert['alarm_s']:.2f} s", flush=True)
+        print(f"seizure on {alert['stream']!a} at {alert['alarm_s']:.2f} s", flush=True)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import ictus
-from ictus.terminal import printable
+from ictus.terminal import printable, tolerate_code_pages
 from ictus_signals.errors import IctusError
 
 _COMMANDS = (
@@ -47,6 +47,7 @@ for _name in _COMMANDS:
 
 def main() -> None:
     """Run the command line, turning bad input into a message and exit status 1."""
+    tolerate_code_pages()
     try:
         app()
     except IctusError as error:

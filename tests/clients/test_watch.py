@@ -5,7 +5,7 @@ import pytest
 
 from ictus_service.server import running
 from ictus_service.settings import settings_from
-from tests.support.clients import Command, invoke
+from tests.support.clients import Command, invoke, run_in
 
 
 @pytest.fixture
@@ -27,6 +27,13 @@ def test_watch_shows_open_alerts_and_an_outage_and_escapes_what_people_wrote(cab
         watch.process.send_signal(signal.SIGINT)
         assert watch.finish() == 0
     assert "\x1b" not in watch.output
+
+
+def test_watch_spells_out_what_the_code_page_lacks(service, client, patient, seizure_signal):
+    with client.stream("Łóżko 7", model="patient", rate_hz=400, channels=patient.info.channels) as stream:
+        stream.send(seizure_signal)
+    done = run_in("cp1252", "watch", "--url", service.url, "--stream", "Łóżko 7", "--duration=1")
+    assert "\\u0141ó\\u017cko 7  SEIZURE alert ended" in done.decode("cp1252")
 
 
 def test_watch_gives_earlier_changes_as_lines_of_json(service, bed, alert):

@@ -21,6 +21,14 @@ def invoke(*arguments):
     return result.stdout
 
 
+def run_in(code_page, *arguments):
+    """Run a command whose output has a code page, as a redirected one has on Windows, and return that output."""
+    command = [sys.executable, "-m", "ictus", *map(str, arguments)]
+    done = subprocess.run(command, env=os.environ | {"PYTHONIOENCODING": code_page}, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode(code_page)
+    return done.stdout
+
+
 class Command:
     """`with Command("watch") as watch:` runs `ictus watch` as a process. `output` grows with both of its streams."""
 

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from ictus.terminal import print_file
+
 
 def recipes(
     name: Annotated[
@@ -22,7 +24,10 @@ def recipes(
             from ictus_training.estimators import check_steps
 
             check_steps(recipe)
-        typer.echo(recipe.model_dump_json() if as_json else recipe_text(name).rstrip("\n"))
+        if as_json:
+            typer.echo(json.dumps(recipe.model_dump(mode="json")))
+        else:
+            print_file(recipe_text(name))
     elif as_json:
         typer.echo(json.dumps({"items": [load_recipe(each).model_dump(mode="json") for each in names]}))
     else:

@@ -1,5 +1,6 @@
 """`ictus train`: a model for one patient."""
 
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -46,7 +47,7 @@ def train(
         model = train_model(recordings, chosen, name=out.stem, progress=progress)
     model.save(out)
     lines = [f"Wrote {out}", *_summary(model.manifest)]
-    typer.echo(model.card().model_dump_json() if as_json else "\n".join(map(printable, lines)))
+    typer.echo(json.dumps(model.card().model_dump(mode="json")) if as_json else "\n".join(map(printable, lines)))
 
 
 def _summary(manifest: "Manifest") -> list[str]:
