@@ -4,7 +4,7 @@ import graphlib
 
 import grimp
 
-PACKAGES = ["ictus", "ictus_models", "ictus_signals", "ictus_training"]
+PACKAGES = ["ictus", "ictus_models", "ictus_service", "ictus_signals", "ictus_training"]
 
 
 def test_no_module_imports_itself_by_any_detour():

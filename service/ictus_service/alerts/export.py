@@ -5,10 +5,9 @@ import io
 from collections.abc import Iterable, Sequence
 
 from ictus_service.schemas.alerts import Alert
+from ictus_signals.spreadsheets import inert
 from ictus_signals.stream import Seizure
 from ictus_signals.szcore import format_events
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
 def as_csv(alerts: Iterable[Alert]) -> str:
@@ -38,6 +37,4 @@ def _cell(value: object) -> object:
         value = ", ".join(value)
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r", "\n"))):
-        return f"'{value}"
-    return value
+    return inert(value) if isinstance(value, str) else value
