@@ -4,6 +4,8 @@ import os
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # its Linux wheels upload usage data unless this is set before the import
 
+from pathlib import Path
+
 import numpy as np
 import onnxruntime
 from numpy.typing import NDArray
@@ -17,15 +19,17 @@ INPUT, OUTPUT = "features", "probabilities"
 class OnnxClassifier:
     """A checked graph from float32 `features` (epochs × features) to `probabilities` (epochs × classes)."""
 
-    def __init__(self, graph: bytes, *, n_features: int, n_classes: int) -> None:
-        check_graph(graph)
+    def __init__(self, graph: bytes, *, n_features: int, n_classes: int, checked_copy: Path | None = None) -> None:
+        """`checked_copy` is a file of the graph, which has passed here before. Opening it holds up no other thread."""
+        if checked_copy is None:
+            check_graph(graph)
         options = onnxruntime.SessionOptions()
         # One epoch is too little work to share, and idle worker threads would spin.
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
         try:
             self._session = onnxruntime.InferenceSession(
-                graph, options, providers=["CPUExecutionProvider"], enable_fallback=False
+                checked_copy or graph, options, providers=["CPUExecutionProvider"], enable_fallback=False
             )
             trial = self.predict(np.zeros((1, n_features), np.float32))
         except Exception as error:  # ONNX Runtime's errors share no base class

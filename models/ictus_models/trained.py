@@ -34,12 +34,14 @@ def alarm_rule(recipe: Recipe, threshold: float, hold_s: float) -> AlarmRule:
 class TrainedModel(Model):
     """A manifest and the ONNX classifier that goes with it."""
 
-    def __init__(self, name: str, manifest: Manifest, graph: bytes) -> None:
+    def __init__(self, name: str, manifest: Manifest, graph: bytes, *, checked_copy: Path | None = None) -> None:
         self.name = name
         self.manifest = manifest
         self._graph = graph
         self.engine = feature_engine(manifest.recipe, manifest.wiring)
-        self.classifier = OnnxClassifier(graph, n_features=len(self.engine.names), n_classes=len(manifest.classes))
+        self.classifier = OnnxClassifier(
+            graph, n_features=len(self.engine.names), n_classes=len(manifest.classes), checked_copy=checked_copy
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model file. Whatever was at `path` stays whole until the new file is."""

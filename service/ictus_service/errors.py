@@ -59,9 +59,13 @@ class TakenError(ConflictError):
 
 
 class UnavailableError(RefusalError):
-    """The disk, the broker or another node is not answering."""
+    """The disk, the broker, another node or a worker process is not answering."""
 
     status = 503
+
+
+class BusyError(UnavailableError):
+    """Every worker process is taken, and their queue is full."""
 
 
 def describe_invalid(errors: Iterable[Mapping[str, Any]], *, unknown: str = "this name is not known") -> str:

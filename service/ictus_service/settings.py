@@ -103,6 +103,11 @@ class Settings(BaseSettings):
     max_streams: Count = 2000
     max_subscribers: Count = 256
 
+    workers: Count = 2
+    max_waiting_jobs: Annotated[int, Field(ge=0)] = 16
+    max_worker_mb: Positive = 4096.0
+    max_job_s: Positive = 300.0
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.tls_key and not self.tls_cert:

@@ -12,14 +12,14 @@ from typing import TypeVar
 
 from ictus_service.alerts import store
 from ictus_service.alerts.changes import Change, Event, event_text
-from ictus_service.alerts.store import AlertFilter, Entry
+from ictus_service.alerts.extract import Extract, overlaid
+from ictus_service.alerts.store import MAX_SEQ, AlertFilter, Entry
 from ictus_service.errors import NotFoundError
 from ictus_service.runtime.logs import fields
 from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.alerts import Alert
 from ictus_service.storage.database import DISK_ERRORS, Database
 
-MAX_SEQ = 2**53
 PAGE = 500
 _PATIENCE_S = 1.5
 """A disk that takes longer than this counts as failed, and the alert goes out without it."""
@@ -148,14 +148,12 @@ class AlertLog:
         """Return alerts, newest first, each with the `seq` of its first event, which is its place for paging."""
         unstored = self._announced_unstored()
         found = await self._database.run(store.find, wanted, before=before, limit=limit + len(unstored))
-        places = {alert.id: place for place, alert in found}
-        alerts = {alert.id: alert for _, alert in found}
-        for entry in unstored:
-            alerts[entry.alert.id] = _marked(entry).alert
-            if entry.alert.state == "raised":
-                places.setdefault(entry.alert.id, entry.event.seq)
-        merged = [(place, alerts[key]) for key, place in places.items() if place < before]
-        return sorted((pair for pair in merged if wanted.accepts(pair[1])), key=lambda pair: -pair[0])[:limit]
+        merged = overlaid(found, (entry.alert for entry in unstored), wanted)
+        return [pair for pair in merged if pair[0] < before][:limit]
+
+    def extract(self, wanted: AlertFilter) -> Extract:
+        """Return the way for another process to read all the wanted alerts."""
+        return Extract(self._database.path, wanted, [entry.event.text for entry in self._announced_unstored()])
 
     async def history(self, alert_id: str) -> list[Alert]:
         """Return an alert as it stood after each of its changes."""

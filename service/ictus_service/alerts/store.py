@@ -1,7 +1,7 @@
 """The tables of alerts and their events. Every function is a job for `Database.run`."""
 
 import sqlite3
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import Annotated, Literal, NamedTuple
 
@@ -11,6 +11,7 @@ from ictus_service.alerts.changes import Change, Event
 from ictus_service.schemas.alerts import Alert, Kind, State, Verdict
 from ictus_service.schemas.common import Name
 
+MAX_SEQ = 2**53
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS alerts (
     id TEXT PRIMARY KEY, first_seq INTEGER NOT NULL, seq INTEGER NOT NULL, stream TEXT, run TEXT, kind TEXT NOT NULL,
@@ -94,6 +95,13 @@ def append(connection: sqlite3.Connection, entries: Sequence[Entry]) -> None:
 
 def find(connection: sqlite3.Connection, wanted: AlertFilter, *, before: int, limit: int) -> list[tuple[int, Alert]]:
     """Return alerts that were raised before the event `before`, newest first, each with its first `seq`."""
+    return list(each(connection, wanted, before=before, limit=limit))
+
+
+def each(
+    connection: sqlite3.Connection, wanted: AlertFilter, *, before: int, limit: int
+) -> Iterator[tuple[int, Alert]]:
+    """`find`, one at a time."""
     values = {name: value for name in _MATCHED if (value := getattr(wanted, name)) is not None}
     start, stop = wanted.period()
     rows = connection.execute(
@@ -102,7 +110,7 @@ def find(connection: sqlite3.Connection, wanted: AlertFilter, *, before: int, li
         + " ORDER BY first_seq DESC LIMIT :limit",
         {**values, "before": before, "start": start, "stop": stop, "limit": limit},
     )
-    return [(first_seq, Alert.model_validate_json(body)) for first_seq, body in rows]
+    return ((first_seq, Alert.model_validate_json(body)) for first_seq, body in rows)
 
 
 def get(connection: sqlite3.Connection, alert_id: str) -> Alert | None:

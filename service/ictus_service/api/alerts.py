@@ -1,19 +1,19 @@
 """Routes of alerts and their clips."""
 
-import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from ictus_service.alerts import changes, export
-from ictus_service.alerts.log import MAX_SEQ, PAGE
-from ictus_service.alerts.store import AlertFilter
+from ictus_service.alerts import changes
+from ictus_service.alerts.store import MAX_SEQ, AlertFilter
 from ictus_service.api.access import Caller, PathName, needs
+from ictus_service.api.bodies import respond
 from ictus_service.api.forwarding import defer_to
-from ictus_service.api.parts import Clips, Cluster, Log, Ward
-from ictus_service.archive.traces import encode_traces, step_for
+from ictus_service.api.parts import Clips, Cluster, Log, Pool, Ward
 from ictus_service.errors import ConflictError, NotFoundError, RefusalError
+from ictus_service.jobs import clips as clip_jobs
+from ictus_service.jobs import exports
 from ictus_service.schemas.alerts import Acknowledgement, Alert, AlertPage, Review
 from ictus_service.schemas.common import Identity, Items, Name, Seconds
 from ictus_service.schemas.streams import Traces
@@ -43,14 +43,16 @@ async def list_alerts(log: Log, query: Annotated[_PageQuery, Query()]) -> AlertP
 
 
 @router.get("/v1/alerts.csv", response_class=Response, responses=_file("text/csv"), **needs("view"))
-async def export_alerts(log: Log, wanted: Annotated[AlertFilter, Query()]) -> Response:
+async def export_alerts(log: Log, pool: Pool, wanted: Annotated[AlertFilter, Query()]) -> Response:
     """Export alerts as a table that is safe to open in a spreadsheet."""
-    table = await asyncio.to_thread(export.as_csv, await _find_all(log, wanted))
+    table = await pool.run(exports.as_csv, log.extract(wanted))
     return _download(table, "text/csv", "alerts.csv")
 
 
 @router.get("/v1/alerts.tsv", response_class=Response, responses=_file("text/tab-separated-values"), **needs("view"))
-async def export_events(log: Log, ward: Ward, cluster: Cluster, stream: Name, run: Name | None = None) -> Response:
+async def export_events(
+    log: Log, ward: Ward, cluster: Cluster, pool: Pool, stream: Name, run: Name | None = None
+) -> Response:
     """Export the seizures of one run, by default the latest, as SzCORE events."""
     here = ward.streams.get(stream)
     current = (here.record.run, here.reached_s) if here else None
@@ -62,8 +64,8 @@ async def export_events(log: Log, ward: Ward, cluster: Cluster, stream: Name, ru
             raise NotFoundError(f"there is no stream {stream!r}, and no alert of one")
         run = latest[0][1].run
     run = run or (current[0] if current else None)
-    alerts = await _find_all(log, AlertFilter(stream=stream, run=run, kind="seizure"))
-    table = export.as_szcore(alerts, recording_s=current[1] if current and current[0] == run else 0.0)
+    extract = log.extract(AlertFilter(stream=stream, run=run, kind="seizure"))
+    table = await pool.run(exports.as_szcore, extract, recording_s=current[1] if current and current[0] == run else 0.0)
     return _download(table, "text/tab-separated-values", "alerts_events.tsv")
 
 
@@ -106,10 +108,11 @@ async def review(log: Log, caller: Caller, id: PathName, body: Review) -> Alert:
 @router.get(
     "/v1/alerts/{id}/clip.edf", response_class=Response, responses=_file("application/octet-stream"), **needs("view")
 )
-async def clip(log: Log, cluster: Cluster, clips: Clips, request: Request, id: PathName) -> Response:
+async def clip(log: Log, cluster: Cluster, clips: Clips, pool: Pool, request: Request, id: PathName) -> Response:
     """Download a seizure alert's clip as EDF+."""
     alert = await _with_clip(log, cluster, request, id)
-    return _download(await clips.edf(alert.id), "application/octet-stream", f"{alert.id}.edf")
+    edf = await pool.run(clip_jobs.as_edf, await clips.locate(alert.id))
+    return _download(edf, "application/octet-stream", f"{alert.id}.edf")
 
 
 @router.get("/v1/alerts/{id}/traces", response_model=Traces, **needs("view"))
@@ -117,6 +120,7 @@ async def clip_traces(
     log: Log,
     cluster: Cluster,
     clips: Clips,
+    pool: Pool,
     request: Request,
     id: PathName,
     start_s: Seconds | None = None,
@@ -125,16 +129,15 @@ async def clip_traces(
 ) -> Response:
     """Get a seizure alert's clip in a form for plotting."""
     alert = await _with_clip(log, cluster, request, id)
-    rate_hz, channels, samples = await clips.clip(alert.id)
-    origin_s = alert.clip_start_s or 0.0
-    duration_s = duration_s or len(samples) / rate_hz
-    step = step_for(duration_s, rate_hz=rate_hz, points=points, n_channels=len(channels))
-    start = min(max(0, round(((start_s or 0.0) - origin_s) * rate_hz)) // step * step, len(samples))
-    window = samples[start : start + round(duration_s * rate_hz)]
-    body = await asyncio.to_thread(
-        encode_traces, window, start_s=origin_s + start / rate_hz, step=step, rate_hz=rate_hz, channels=channels
+    body = await pool.run(
+        clip_jobs.as_traces,
+        await clips.locate(alert.id),
+        origin_s=alert.clip_start_s or 0.0,
+        start_s=start_s,
+        duration_s=duration_s,
+        points=points,
     )
-    return Response(body, media_type="application/json")
+    return respond(body, "application/json")
 
 
 async def _with_clip(log: Log, cluster: Cluster, request: Request, alert_id: str) -> Alert:
@@ -145,16 +148,6 @@ async def _with_clip(log: Log, cluster: Cluster, request: Request, alert_id: str
     return alert
 
 
-async def _find_all(log: Log, wanted: AlertFilter) -> list[Alert]:
-    """Read page by page, so that new alerts are stored in between."""
-    alerts: list[Alert] = []
-    before = MAX_SEQ
-    while page := await log.find(wanted, before=before, limit=PAGE):
-        alerts += [alert for _, alert in page]
-        before = page[-1][0]
-    return alerts
-
-
 def _person(caller: Identity, claimed: str | None) -> str:
     """Anybody can type a name, so the token's name stands beside it."""
     claimed = (claimed or "").strip()
@@ -163,5 +156,5 @@ def _person(caller: Identity, claimed: str | None) -> str:
     return claimed or caller.name or "anonymous"
 
 
-def _download(body: str | bytes, media_type: str, name: str) -> Response:
-    return Response(body, media_type=media_type, headers={"content-disposition": f'attachment; filename="{name}"'})
+def _download(body: bytes, media_type: str, name: str) -> Response:
+    return respond(body, media_type, headers={"content-disposition": f'attachment; filename="{name}"'})

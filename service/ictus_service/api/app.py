@@ -1,6 +1,7 @@
 """The application: routes, the guard in front of them, and how faults become responses."""
 
 import sqlite3
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -18,6 +19,7 @@ from ictus_service.api.ingest import ingest
 from ictus_service.errors import RefusalError, UnavailableError, describe_invalid
 from ictus_service.node.service import Service
 from ictus_service.schemas.common import Problem
+from ictus_service.schemas.streams import PredictRequest
 from ictus_signals.errors import IctusError
 
 _DESCRIPTION = (
@@ -27,9 +29,16 @@ _DESCRIPTION = (
 )
 
 
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        document["components"]["schemas"].setdefault(PredictRequest.__name__, PredictRequest.model_json_schema())
+        return document
+
+
 def create_app(service: Service) -> ASGIApp:
     """Return the ASGI application of a service."""
-    app = FastAPI(
+    app = _App(
         title="Ictus",
         version=service.version,
         description=_DESCRIPTION,

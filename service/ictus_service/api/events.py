@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from pydantic import BaseModel, Field, ValidationError
 from starlette.websockets import WebSocket
 
-from ictus_service.alerts.log import MAX_SEQ
+from ictus_service.alerts.store import MAX_SEQ
 from ictus_service.api.parts import CheckHealth, Hub, Keyring, Log, Settings
 from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with, send_json
 from ictus_service.errors import FullError, RefusalError, describe_invalid

@@ -5,6 +5,7 @@ from urllib.parse import quote
 from starlette.requests import Request
 from starlette.responses import Response
 
+from ictus_service.api.bodies import respond
 from ictus_service.cluster import FORWARDED, Cluster
 
 
@@ -21,4 +22,4 @@ async def defer_to(node: str | None, request: Request, cluster: Cluster) -> None
         return
     target = f"{quote(request.scope['path'])}?{request.scope['query_string'].decode('latin-1')}"
     if reply := await cluster.forward(node, request.method, target, await request.body()):
-        raise AnsweredElsewhere(Response(reply.body, reply.status, reply.headers))
+        raise AnsweredElsewhere(respond(reply.body, None, status=reply.status, headers=reply.headers))

@@ -7,11 +7,15 @@ from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ictus_service.errors import ForbiddenError, RefusalError, TooLargeError, UnauthorizedError
+from ictus_service.errors import ForbiddenError, RefusalError, TooLargeError, UnauthorizedError, UnavailableError
 from ictus_service.settings import MEGABYTE, Settings, is_loopback
 from ictus_service.tokens import Keyring
 
 _SMALL_BODY_BYTES = MEGABYTE
+_REFUSAL_HEADERS = {
+    UnauthorizedError.status: {"www-authenticate": "Bearer"},
+    UnavailableError.status: {"retry-after": "2"},
+}
 _SAFETY_HEADERS = {
     "content-security-policy": (
         "default-src 'self'; img-src 'self' data: blob:; media-src 'self' data: blob:; "
@@ -41,8 +45,7 @@ def token_of(connection: HTTPConnection) -> str | None:
 
 def refusal(status: int, detail: str) -> JSONResponse:
     """Return the response that refuses a request."""
-    headers = {"www-authenticate": "Bearer"} if status == UnauthorizedError.status else None
-    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, _REFUSAL_HEADERS.get(status))
 
 
 class Guard:

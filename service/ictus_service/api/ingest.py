@@ -1,16 +1,10 @@
 """The ingest socket."""
 
 import asyncio
-import contextlib
 import functools
-import json
 import logging
-import math
 import time
-from typing import Any
 
-import numpy as np
-import orjson
 from pydantic import TypeAdapter, ValidationError
 from starlette.types import Message
 from starlette.websockets import WebSocket
@@ -24,10 +18,11 @@ from ictus_service.schemas.common import Name
 from ictus_service.schemas.streams import Hello, Mark
 from ictus_service.settings import MEGABYTE, is_loopback
 from ictus_service.streams.epochs import epoch_text
+from ictus_service.streams.json_frames import json_frame, read_message
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.meters import LagMeter
 from ictus_signals.errors import IctusError
-from ictus_signals.frames import MAX_SAMPLE_INDEX, Frame, FrameError, decode_frame
+from ictus_signals.frames import Frame, decode_frame
 from ictus_signals.stream import Samples
 
 _HELLO_S = 10.0
@@ -175,7 +170,7 @@ class _Connection:
         return [epoch_text(stream.id, result) for result in results] if results and hello.results else []
 
     async def _obey(self, stream: LiveStream, hello: Hello, text: str) -> bool:
-        message = _parse(text)
+        message = await read_message(text, len(hello.channels))
         kind = message.get("type")
         if "samples" in message:
             frame = json_frame(message, len(hello.channels), next_sample=stream.next_sample)
@@ -198,36 +193,3 @@ class _Connection:
         else:
             raise RefusalError("a text message must have 'samples', or a 'type' of mark, sync or end")
         return True
-
-
-def json_frame(message: dict[str, Any], n_channels: int, *, next_sample: int) -> Frame:
-    """Return the frame that a JSON message stands for."""
-    first, sent_at = message.get("first_sample"), message.get("sent_at")
-    first = next_sample if first is None else first
-    if type(first) is not int or not 0 <= first <= MAX_SAMPLE_INDEX:
-        raise FrameError("'first_sample' must be a whole number from 0 to 2^48")
-    if sent_at is not None and (type(sent_at) not in (int, float) or abs(sent_at) > 1e18):
-        raise FrameError("'sent_at' must be a Unix time in seconds, or null")
-    return Frame(first, math.nan if sent_at is None else float(sent_at), as_samples(message["samples"], n_channels))
-
-
-def as_samples(rows: object, n_channels: int) -> Samples:
-    """Turn lists of numbers into samples × channels. None becomes NaN."""
-    with contextlib.suppress(ValueError, TypeError, OverflowError), np.errstate(over="ignore"):
-        samples = np.array(rows, np.float32)
-        if samples.shape == (0,) or (samples.ndim == 2 and samples.shape[1] == n_channels):
-            return samples.reshape(-1, n_channels)
-    raise FrameError(f"'samples' must be a list of samples, each a list of {n_channels} numbers, one for each channel")
-
-
-def _parse(text: str) -> dict[str, Any]:
-    try:
-        message = orjson.loads(text)
-    except orjson.JSONDecodeError:
-        try:
-            message = json.loads(text)  # Python's clients write NaN, which strict JSON lacks
-        except (ValueError, RecursionError):
-            message = None
-    if not isinstance(message, dict):
-        raise FrameError("a text message must be a JSON object; send raw samples in a binary message")
-    return message

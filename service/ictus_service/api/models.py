@@ -1,18 +1,18 @@
 """Routes of models."""
 
-import asyncio
+import re
 
 from fastapi import APIRouter, Request, Response
 
 from ictus_models.model import ModelCard
 from ictus_service.api.access import PathName, needs
-from ictus_service.api.ingest import as_samples
-from ictus_service.api.parts import Cluster, Registry, Settings, Ward
-from ictus_service.api.uploads import Upload, read_upload
+from ictus_service.api.bodies import read_body, respond
+from ictus_service.api.parts import Cluster, Pool, Registry, Settings, Ward
 from ictus_service.errors import ConflictError, RefusalError
+from ictus_service.jobs import predicting
+from ictus_service.models.forms import read_upload
 from ictus_service.schemas.common import Items, Name
 from ictus_service.schemas.streams import Epoch, PredictRequest
-from ictus_service.streams.detectors import make_detector
 from ictus_signals.channels import format_labels
 
 router = APIRouter(tags=["Models"])
@@ -22,6 +22,13 @@ _UPLOAD["openapi_extra"]["requestBody"] = {
     "description": "The `.ictus` file, by itself or in a `multipart/form-data` form",
     "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
 }
+_PREDICT = needs("view", "ingest")
+# Declared by hand, since FastAPI would parse a declared body on the event loop.
+_PREDICT["openapi_extra"]["requestBody"] = {
+    "required": True,
+    "content": {"application/json": {"schema": {"$ref": f"#/components/schemas/{PredictRequest.__name__}"}}},
+}
+_JSON = re.compile(r"application/([^;]*\+)?json\s*(;|$)", re.IGNORECASE)
 
 
 @router.get("/v1/models", **needs("view", "ingest"))
@@ -38,19 +45,18 @@ async def get_model(cluster: Cluster, registry: Registry, name: PathName) -> Mod
 
 
 @router.post("/v1/models", **_UPLOAD)
-async def add_model(cluster: Cluster, registry: Registry, request: Request, name: Name | None = None) -> ModelCard:
+async def add_model(
+    cluster: Cluster, registry: Registry, pool: Pool, request: Request, name: Name | None = None
+) -> ModelCard:
     """Upload a model file under `name`, or under its own name if it comes in a form."""
-    upload = await _upload(request)
-    if not (name := name or upload.name):
-        raise RefusalError("the model has no name; add ?name=NAME, or send the file to /v1/models/NAME")
-    return await _add(registry, cluster, name, upload.data)
+    return await _add(registry, cluster, pool, request, name)
 
 
 @router.post("/v1/models/{name}", name="post_model", **_UPLOAD)
 @router.put("/v1/models/{name}", **_UPLOAD)
-async def upload_model(cluster: Cluster, registry: Registry, request: Request, name: PathName) -> ModelCard:
+async def upload_model(cluster: Cluster, registry: Registry, pool: Pool, request: Request, name: PathName) -> ModelCard:
     """Upload a model file. Running streams keep the model that they have, even one of the same name."""
-    return await _add(registry, cluster, name, (await _upload(request)).data)
+    return await _add(registry, cluster, pool, request, name)
 
 
 @router.delete("/v1/models/{name}", status_code=204, response_class=Response, **needs("admin"))
@@ -64,30 +70,26 @@ async def delete_model(ward: Ward, cluster: Cluster, registry: Registry, name: P
     await cluster.share_model(name)
 
 
-@router.post("/v1/predict", **needs("view", "ingest"))
-async def predict(cluster: Cluster, registry: Registry, settings: Settings, body: PredictRequest) -> Items[Epoch]:
+@router.post("/v1/predict", response_model=Items[Epoch], **_PREDICT)
+async def predict(cluster: Cluster, registry: Registry, settings: Settings, pool: Pool, request: Request) -> Response:
     """Score a stretch of signal once, as a stream that began with it would. No alert is raised."""
-    await cluster.fetch_model(body.model)
-    model = registry.get(body.model)
-
-    def score() -> list[Epoch]:
-        results = make_detector(model, body, settings).push(as_samples(body.samples, len(body.channels)))
-        return [Epoch.model_validate(result, from_attributes=True) for result in results]
-
-    if not (epochs := await asyncio.to_thread(score)):
-        raise RefusalError(
-            f"{len(body.samples)} samples at {body.rate_hz:g} Hz complete no epoch of {model.card().epoch_s:g} s; "
-            "send more"
-        )
-    return Items(items=epochs)
+    if not _JSON.match(request.headers.get("content-type", "")):
+        raise RefusalError("body: send JSON, with the header 'Content-Type: application/json'")
+    async with pool.worker() as worker:
+        stretch = await worker.run(predicting.read_request, await read_body(request))
+    # Not while a worker is held: a model from another node needs one too.
+    await cluster.fetch_model(stretch.model)
+    registry.get(stretch.model)
+    model_file = registry.files.get(stretch.model)
+    async with pool.worker(patient=True) as worker:
+        return respond(await worker.run(predicting.score, stretch, model_file, settings), "application/json")
 
 
-async def _upload(request: Request) -> Upload:
-    return await asyncio.to_thread(read_upload, request.headers.get("content-type", ""), await request.body())
-
-
-async def _add(registry: Registry, cluster: Cluster, name: str, data: bytes) -> ModelCard:
-    name = name.removesuffix(".ictus")
-    model = await registry.add(name, data)
-    await cluster.share_model(name)
+async def _add(registry: Registry, cluster: Cluster, pool: Pool, request: Request, name: str | None) -> ModelCard:
+    async with pool.worker() as worker:
+        upload = await worker.run(read_upload, request.headers.get("content-type", ""), await read_body(request))
+        if not (name := name or upload.name):
+            raise RefusalError("the model has no name; add ?name=NAME, or send the file to /v1/models/NAME")
+        model = await registry.add(name.removesuffix(".ictus"), upload.data, worker)
+    await cluster.share_model(model.name)
     return model.card()

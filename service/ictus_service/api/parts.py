@@ -9,6 +9,7 @@ from starlette.requests import HTTPConnection
 from ictus_service import cluster, settings, tokens
 from ictus_service.alerts.log import AlertLog
 from ictus_service.archive.clips import ClipStore
+from ictus_service.jobs import pool
 from ictus_service.models import registry
 from ictus_service.node.service import Service
 from ictus_service.outputs import metrics
@@ -33,6 +34,7 @@ Keeper = Annotated[keeper.Keeper, _part(lambda node: node.keeper)]
 Keyring = Annotated[tokens.Keyring, _part(lambda node: node.keyring)]
 Log = Annotated[AlertLog, _part(lambda node: node.log)]
 Metrics = Annotated[metrics.Metrics, _part(lambda node: node.metrics)]
+Pool = Annotated[pool.Pool, _part(lambda node: node.pool)]
 Registry = Annotated[registry.Registry, _part(lambda node: node.registry)]
 Settings = Annotated[settings.Settings, _part(lambda node: node.settings)]
 Trends = Annotated[Database, _part(lambda node: node.trend_database)]

@@ -10,6 +10,7 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from ictus_service.api.access import PathName, needs
+from ictus_service.api.bodies import respond
 from ictus_service.api.forwarding import defer_to
 from ictus_service.api.parts import Cluster, Keeper, Log, Registry, Settings, Trends, Ward
 from ictus_service.archive import trends
@@ -131,11 +132,11 @@ async def live_traces(
         wanted = stop - width if start_s is None else round(start_s * rate_hz)
         start = min(-(-max(wanted, history.start) // step) * step, stop)
         stop = min(stop, start + -(-width // step) * step)
-        samples = history.microvolts(start, stop)
+        samples = await asyncio.to_thread(history.to_microvolts, await history.read_in_turns(start, stop))
     body = await asyncio.to_thread(
         encode_traces, samples, start_s=start / rate_hz, step=step, rate_hz=rate_hz, channels=channels
     )
-    return Response(body, media_type="application/json")
+    return respond(body, "application/json")
 
 
 @router.get("/v1/streams/{id}/trend", **needs("view"))

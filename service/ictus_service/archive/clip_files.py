@@ -3,6 +3,7 @@
 A spool is one line of JSON, then little-endian float32 samples × channels.
 """
 
+import contextlib
 import io
 import math
 import unicodedata
@@ -12,8 +13,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from pydantic import BaseModel
 
+from ictus_service.errors import NotFoundError
 from ictus_signals.stream import Samples
 
+NO_CLIP = "this alert has no clip: it has expired, or the disk could not take it"
 _LARGEST_UV = 9_999_999.0
 """What fits an EDF header field with its sign."""
 _GAP = "gap"
@@ -35,6 +38,16 @@ class Clip(NamedTuple):
     rate_hz: float
     channels: list[str]
     samples: Samples
+
+
+def read_clip(path: Path) -> bytes | tuple[SpoolHeader, Samples]:
+    """Return a clip's spool, or else its EDF+. The spool goes only after the EDF+ is there, so this misses neither."""
+    with contextlib.suppress(FileNotFoundError, ValueError):
+        return read_spool(path.with_suffix(".spool"))
+    try:
+        return path.with_suffix(".edf").read_bytes()
+    except FileNotFoundError:
+        raise NotFoundError(NO_CLIP) from None
 
 
 def read_spool(path: Path) -> tuple[SpoolHeader, Samples]:

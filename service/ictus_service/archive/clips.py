@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ictus_service.archive.clip_files import Clip, SpoolHeader, from_edf, read_spool, to_edf
+from ictus_service.archive.clip_files import NO_CLIP, SpoolHeader, read_spool, to_edf
 from ictus_service.errors import NotFoundError
 from ictus_service.runtime.logs import fields
 from ictus_service.settings import MEGABYTE
@@ -53,17 +53,9 @@ class ClipStore:
         """Delete the clips that are too old, and then the oldest while they take too much room."""
         self._queue(lambda: self._prune(time.time() - days * 86_400, megabytes * MEGABYTE))
 
-    async def edf(self, alert_id: str) -> bytes:
-        """Return a clip as EDF+, as far as it has been recorded."""
-        found = await asyncio.get_running_loop().run_in_executor(self._thread, self._read, alert_id)
-        return found if isinstance(found, bytes) else await asyncio.to_thread(to_edf, *found)
-
-    async def clip(self, alert_id: str) -> Clip:
-        """Return a clip's samples, as far as they have been recorded."""
-        found = await asyncio.get_running_loop().run_in_executor(self._thread, self._read, alert_id)
-        if isinstance(found, bytes):
-            return await asyncio.to_thread(from_edf, found)
-        return Clip(found[0].rate_hz, found[0].channels, found[1])
+    async def locate(self, alert_id: str) -> Path:
+        """Return a clip's EDF+ file or, while it grows, its spool, once all that was handed in has been written."""
+        return await asyncio.get_running_loop().run_in_executor(self._thread, self._locate, alert_id)
 
     async def close(self) -> None:
         """Finish the queued work."""
@@ -106,12 +98,11 @@ class ClipStore:
             write_whole(spool.with_suffix(".edf"), to_edf(*found))
         spool.unlink(missing_ok=True)
 
-    def _read(self, alert_id: str) -> bytes | tuple[SpoolHeader, Samples]:
-        path = self._folder / f"{alert_id}.edf"
-        try:
-            return path.read_bytes() if path.exists() else read_spool(path.with_suffix(".spool"))
-        except (FileNotFoundError, ValueError):
-            raise NotFoundError("this alert has no clip: it has expired, or the disk could not take it") from None
+    def _locate(self, alert_id: str) -> Path:
+        for suffix in ("edf", "spool"):
+            if (path := self._folder / f"{alert_id}.{suffix}").exists():
+                return path
+        raise NotFoundError(NO_CLIP)
 
     def _prune(self, oldest: float, room: float) -> None:
         files = [(path.stat(), path) for path in self._folder.iterdir() if path.suffix in (".edf", ".draft")]

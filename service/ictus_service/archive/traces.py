@@ -22,12 +22,14 @@ def encode_traces(samples: Samples, *, start_s: float, step: int, rate_hz: float
         least, greatest = (
             np.ascontiguousarray(extreme.reduceat(samples, edges).T.round(2)) for extreme in (np.fmin, np.fmax)
         )
-    document = {
+    head = {
         "start_s": start_s,
         "end_s": start_s + len(samples) / rate_hz,
         "step_s": step / rate_hz,
         "channels": channels,
-        "min": least,
-        "max": greatest,
     }
-    return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
+    # A channel at a time, since orjson holds the interpreter, and this may be a thread beside the event loop.
+    lows, highs = (
+        b",".join([orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY) for row in rows]) for rows in (least, greatest)
+    )
+    return b"".join([orjson.dumps(head)[:-1], b',"min":[', lows, b'],"max":[', highs, b"]}"])

@@ -16,7 +16,7 @@ class Reply(NamedTuple):
 
     status: int
     headers: dict[str, str]
-    body: bytes
+    body: bytearray
 
 
 class Cluster(Peers):

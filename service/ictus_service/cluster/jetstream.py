@@ -13,7 +13,7 @@ from ictus_service.cluster.alerts import AlertRelay
 from ictus_service.cluster.broker import Session
 from ictus_service.cluster.members import Members, Outbox
 from ictus_service.cluster.messages import Switchboard, relay_epochs
-from ictus_service.cluster.models import ModelShelf
+from ictus_service.cluster.models import AddModel, ModelShelf
 from ictus_service.cluster.reconciling import Reconciler
 from ictus_service.cluster.streams import Directory, Entry
 from ictus_service.errors import TakenError, UnavailableError
@@ -46,6 +46,7 @@ class JetStreamCluster(Cluster):
         ward: Ward,
         hub: EpochHub,
         registry: Registry,
+        add_model: AddModel,
         webhooks: Outbox | None,
     ) -> None:
         super().__init__(log.node)
@@ -58,7 +59,7 @@ class JetStreamCluster(Cluster):
         self._alerts = AlertRelay(log, database, keep_days=settings.alert_days)
         self._members = Members(self.node, webhooks)
         self._directory = Directory(self.node, ward, self._members)
-        self._models = ModelShelf(registry)
+        self._models = ModelShelf(registry, add_model)
         self._session: Session | None = None
         self._switchboard: Switchboard | None = None
         self._tried_all = asyncio.Event()

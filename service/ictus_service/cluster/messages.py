@@ -1,6 +1,7 @@
 """What nodes tell each other directly, and nobody keeps: epochs, and requests that only one node can answer."""
 
 import asyncio
+import functools
 import uuid
 from typing import Any
 
@@ -8,7 +9,7 @@ import httpx
 import nats.errors
 import orjson
 from nats.aio.msg import Msg
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ictus_service.cluster import FORWARDED, Reply
 from ictus_service.cluster.broker import PREFIX, TIMEOUT_S, Session
@@ -60,7 +61,7 @@ class Switchboard:
     def __init__(self, session: Session, routes: ASGIApp) -> None:
         self._session = session
         self._routes = routes
-        self._answers: dict[str, bytes] = {}
+        self._answers: dict[str, bytearray] = {}
 
     async def listen(self) -> None:
         """Answer the other nodes from now on."""
@@ -80,7 +81,7 @@ class Switchboard:
                 whole += piece
         except (nats.errors.NoRespondersError, nats.errors.MaxPayloadError, TimeoutError):
             return None
-        return Reply(head["status"], head["headers"], bytes(whole)) if len(whole) == head["length"] else None
+        return Reply(head["status"], head["headers"], whole) if len(whole) == head["length"] else None
 
     async def _request(self, node: str, head: object, body: bytes, timeout_s: float) -> tuple[dict[str, Any], bytes]:
         answer = await self._session.client.request(_address(node), _pack(head, body), timeout_s)
@@ -89,17 +90,17 @@ class Switchboard:
     async def _answer(self, message: Msg) -> None:
         head, body = _unpack(message.data)
         if "answer" in head:
-            whole, stop = self._answers.get(head["answer"], b""), head["from"] + _PIECE_BYTES
+            whole, stop = self._answers.get(head["answer"], bytearray()), head["from"] + _PIECE_BYTES
             if stop >= len(whole):
                 self._answers.pop(head["answer"], None)
             await message.respond(_pack({}, whole[head["from"] : stop]))
             return
-        transport = httpx.ASGITransport(self._call_routes, raise_app_exceptions=False)
+        whole, key = bytearray(), uuid.uuid4().hex
+        transport = httpx.ASGITransport(functools.partial(self._call_routes, whole), raise_app_exceptions=False)
         request = httpx.Request(
             head["method"], f"http://node{head['target']}", content=body, headers={"content-type": "application/json"}
         )
         response = await transport.handle_async_request(request)
-        whole, key = await response.aread(), uuid.uuid4().hex
         if len(whole) > _PIECE_BYTES:
             self._answers[key] = whole
             asyncio.get_running_loop().call_later(2 * _ANSWER_S, self._answers.pop, key, None)
@@ -107,17 +108,23 @@ class Switchboard:
         head = {"status": response.status_code, "headers": headers, "length": len(whole), "answer": key}
         await message.respond(_pack(head, whole[:_PIECE_BYTES]))
 
-    async def _call_routes(self, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _call_routes(self, whole: bytearray, scope: Scope, receive: Receive, send: Send) -> None:
         """Run a request whose caller the asking node has checked. Who can reach the broker is trusted as a node."""
+
+        async def collect(message: Message) -> None:
+            # Piece by piece, since httpx would join a long answer in one go.
+            whole.extend(message.get("body", b""))
+            await send({**message, "body": b""})
+
         user = Identity(name=None, roles=list(ROLES), tokens_required=False)
-        await self._routes({**scope, "user": user, FORWARDED: True}, receive, send)
+        await self._routes({**scope, "user": user, FORWARDED: True}, receive, collect)
 
 
 def _address(node: str) -> str:
     return f"{PREFIX}.node.{node}"
 
 
-def _pack(head: object, body: bytes) -> bytes:
+def _pack(head: object, body: bytes | bytearray) -> bytes:
     return orjson.dumps(head) + b"\n" + body
 
 

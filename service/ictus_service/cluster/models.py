@@ -4,6 +4,7 @@ import asyncio
 import base64
 import contextlib
 import logging
+from collections.abc import Awaitable, Callable
 
 from nats.js import api
 from nats.js.errors import NotFoundError
@@ -18,13 +19,17 @@ _BUCKET = f"{PREFIX}-models"
 _TRANSFER_S = 60.0
 _log = logging.getLogger(__name__)
 
+AddModel = Callable[[str, bytes], Awaitable[None]]
+"""Puts another node's model file into the registry, under a name."""
+
 
 class ModelShelf:
     """Keeps the registry like the store, but for what was changed here and has not reached the store yet."""
 
-    def __init__(self, registry: Registry) -> None:
+    def __init__(self, registry: Registry, add: AddModel) -> None:
         self.changed_here: set[str] = set()
         self._registry = registry
+        self._add = add
         self._store: ObjectStore | None = None
         self._busy = asyncio.Lock()
 
@@ -54,7 +59,7 @@ class ModelShelf:
         """Bring one model into line."""
         store, registry = self._store, self._registry
         assert store is not None
-        async with self._busy, asyncio.timeout(_TRANSFER_S):
+        async with self._busy, asyncio.timeout(_TRANSFER_S) as limit:
             info = None
             with contextlib.suppress(NotFoundError):
                 info = await store.get_info(name, show_deleted=True)
@@ -63,23 +68,20 @@ class ModelShelf:
                 if name in self.changed_here or info is None or (registry.is_fixed(name) and theirs is None):
                     await self._send(store, name)
                 elif not registry.is_fixed(name):
-                    await self._take(name, (await store.get(name)).data if theirs else None)
+                    data = (await store.get(name)).data if theirs else None
+                    limit.reschedule(None)  # a wait for a worker is no fault of the broker
+                    await self._take(name, data)
             self.changed_here.discard(name)
 
     async def _send(self, store: ObjectStore, name: str) -> None:
-        if name not in self._registry.files:
-            await store.delete(name)
-            return
-        try:
-            data = await asyncio.to_thread(self._registry.files[name].read_bytes)
-        except OSError as error:
-            _log.error("model cannot be shared", extra=fields(model=name, reason=error.strerror))
+        if name in self._registry.files:
+            await store.put(name, self._registry.files[name])
         else:
-            await store.put(name, data)
+            await store.delete(name)
 
     async def _take(self, name: str, data: bytes | None) -> None:
         try:
-            await (self._registry.remove(name) if data is None else self._registry.add(name, data))
+            await (self._registry.remove(name) if data is None else self._add(name, data))
         except (IctusError, OSError) as error:
             _log.error("model of another node cannot be used", extra=fields(model=name, reason=str(error)))
 

@@ -4,11 +4,14 @@ import asyncio
 import hashlib
 import logging
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import Protocol
 
 from ictus_models.loading import load_model, parse_model
 from ictus_models.model import Model
 from ictus_service.errors import ConflictError, NotFoundError, RefusalError, SettingsError
+from ictus_service.models.opening import Checked, check, open_checked
 from ictus_service.runtime.logs import fields
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.storage.state import write_whole
@@ -20,15 +23,24 @@ _FILE_SAFE = re.compile(r"\w[\w .+-]{0,59}")
 _log = logging.getLogger(__name__)
 
 
+class Runner(Protocol):
+    """A worker process."""
+
+    async def run(self, job: Callable[[str, bytes, int], Checked], name: str, data: bytes, most: int, /) -> Checked:
+        """Return what the job returns there."""
+
+
 class Registry:
     """Models by name, each warmed up. Making it reads them all, which blocks."""
 
     def __init__(self, folder: Path, settings: Settings) -> None:
         self._folder = folder
         self._settings = settings
+        self._max_unpacked_bytes = int(settings.max_unpacked_model_mb * MEGABYTE)
         self._changing = asyncio.Lock()
         self.models: dict[str, Model] = {BUILT_IN: load_model(BUILT_IN)}
-        self.files: dict[str, Path] = {}
+        self.files: dict[str, bytes] = {}
+        """As they were loaded, for workers and other nodes: the file on disk may have changed since."""
         self.digests: dict[str, str] = {}
         self.damaged: dict[str, str] = {}
         """Why an uploaded model could not be loaded at the start."""
@@ -37,6 +49,8 @@ class Registry:
             self._load_given(path)
         self._fixed = frozenset(self.models)
         folder.mkdir(exist_ok=True)
+        for left_by_a_crash in folder.glob(".*.draft"):
+            left_by_a_crash.unlink()
         for path in sorted(folder.glob("*.ictus")):
             if path.stem not in self._fixed:
                 self._load_uploaded(path)
@@ -54,18 +68,19 @@ class Registry:
         """Tell whether a model is built in or was given at the start, and so cannot be changed through the API."""
         return name in self._fixed
 
-    async def add(self, name: str, data: bytes) -> Model:
-        """Check a model file, keep it on disk, and offer it under `name`."""
+    async def add(self, name: str, data: bytes, worker: Runner) -> Model:
+        """Have a worker check a model file, keep it on disk, and offer it under `name`."""
         self._check_changeable(name)
         if not _FILE_SAFE.fullmatch(name):
             raise RefusalError(f"{name!r} cannot name a model; use up to 60 letters, digits, spaces and . + _ -")
+        checked = await worker.run(check, name, data, self._max_unpacked_bytes)
+        digest = await asyncio.to_thread(_digest, data)
         async with self._changing:
             if name not in self.models and len(self.models) >= self._settings.max_models:
                 raise ConflictError(f"there are {len(self.models)} models already; delete one, or raise max_models")
-            model = await asyncio.to_thread(self._parse, name, data)
-            path = self._folder / f"{name}.ictus"
-            await asyncio.to_thread(write_whole, path, data)
-            self._offer(model, path, data)
+            model = await asyncio.to_thread(open_checked, name, checked, self._folder)
+            await asyncio.to_thread(write_whole, self._folder / f"{name}.ictus", data)
+            self._offer(model, data, digest)
         _log.info("model added", extra=fields(model=name))
         return model
 
@@ -89,23 +104,25 @@ class Registry:
             raise SettingsError(f"two models would be called {path.stem!r}; rename the file {path}")
         model = load_model(path)
         model.warm_up()
-        self._offer(model, path, path.read_bytes())
+        data = path.read_bytes()
+        self._offer(model, data, _digest(data))
 
     def _load_uploaded(self, path: Path) -> None:
         try:
             data = path.read_bytes()
-            self._offer(self._parse(path.stem, data), path, data)
+            model = parse_model(data, name=path.stem, max_unpacked_bytes=self._max_unpacked_bytes)
+            model.warm_up()
+            self._offer(model, data, _digest(data))
         except (IctusError, OSError) as error:
             self.damaged[path.stem] = str(error)
             _log.error("model cannot be loaded", extra=fields(model=path.stem, reason=str(error)))
 
-    def _parse(self, name: str, data: bytes) -> Model:
-        model = parse_model(data, name=name, max_unpacked_bytes=int(self._settings.max_unpacked_model_mb * MEGABYTE))
-        model.warm_up()
-        return model
+    def _offer(self, model: Model, data: bytes, digest: str) -> None:
+        self.models[model.name] = model
+        self.files[model.name] = data
+        self.digests[model.name] = digest
+        self.damaged.pop(model.name, None)
 
-    def _offer(self, model: Model, path: Path, data: bytes) -> None:
-        self.models[path.stem] = model
-        self.files[path.stem] = path
-        self.digests[path.stem] = hashlib.sha256(data).hexdigest()
-        self.damaged.pop(path.stem, None)
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

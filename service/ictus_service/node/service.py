@@ -11,6 +11,7 @@ from ictus_service.archive import trends
 from ictus_service.archive.clips import ClipStore
 from ictus_service.cluster import Cluster
 from ictus_service.errors import SettingsError
+from ictus_service.jobs.pool import Pool
 from ictus_service.models.registry import Registry
 from ictus_service.node import rounds
 from ictus_service.node.attachments import attach_given
@@ -47,6 +48,7 @@ class Service:
         self.faults = Faults(self.log, stream=None)
         self.disk = DiskWatch(state.path, self.log, self.faults)
         self.log.on_disk_fault = self.disk.report
+        self.pool = Pool(settings)
         self.hub = EpochHub()
         self.clips = ClipStore(state.clips, self.disk.report)
         self.keeper = Keeper(self.alert_database, self.trend_database, self.disk.report)
@@ -59,6 +61,7 @@ class Service:
             log=self.log,
             hub=self.hub,
             latencies=latencies,
+            jobs=self.pool,
             webhook_posts=self.webhooks.counts if self.webhooks else {},
             health=self.health,
         )
@@ -70,6 +73,7 @@ class Service:
         async with contextlib.AsyncExitStack() as stack:
             for stop in (self.alert_database.close, self.trend_database.close, self.clips.close, self.log.stop):
                 stack.push_async_callback(stop)
+            stack.push_async_callback(self.pool.stop)
             records = await self._open_state()
             for stop in (self.cluster.stop, self.ward.stop, self._tasks.stop):
                 stack.push_async_callback(stop)
@@ -108,8 +112,13 @@ class Service:
             ward=self.ward,
             hub=self.hub,
             registry=self.registry,
+            add_model=self._add_shared_model,
             webhooks=self.webhooks,
         )
+
+    async def _add_shared_model(self, name: str, data: bytes) -> None:
+        async with self.pool.worker(patient=True) as worker:
+            await self.registry.add(name, data, worker)
 
     async def _open_state(self) -> list[record.StreamRecord]:
         try:
@@ -130,6 +139,7 @@ class Service:
         repeat(lambda: asyncio.to_thread(self.keyring.refresh), every_s=1.0)
         repeat(self.disk.clear_if_over, every_s=1.0)
         repeat(self.disk.check_space, every_s=1.0)
+        repeat(self.pool.end_idle, every_s=10.0)
         repeat(
             lambda: rounds.prune(settings, self.ward, self.clips, self.alert_database, self.trend_database),
             every_s=60.0,

@@ -6,7 +6,7 @@ import itertools
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from typing import get_args
+from typing import Protocol, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
@@ -20,6 +20,14 @@ from ictus_service.streams.live import LiveStream
 from ictus_service.streams.status import state_of
 
 _BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 5.0)
+
+
+class Jobs(Protocol):
+    """The counts of the worker pool."""
+
+    running: int
+    waiting: int
+    refused: int
 
 
 class Latencies:
@@ -52,6 +60,7 @@ class Metrics(Collector):
         log: AlertLog,
         hub: EpochHub,
         latencies: Latencies,
+        jobs: Jobs,
         webhook_posts: Mapping[str, int],
         health: Callable[[], Health],
     ) -> None:
@@ -59,6 +68,7 @@ class Metrics(Collector):
         self._log = log
         self._hub = hub
         self._latencies = latencies
+        self._jobs = jobs
         self._webhook_posts = webhook_posts
         self._health = health
         self._families: list[Metric] = []
@@ -86,6 +96,9 @@ class Metrics(Collector):
         for outcome, count in self._webhook_posts.items():
             webhooks.add_metric([outcome], count)
         yield webhooks
+        yield GaugeMetricFamily("ictus_jobs_running", "Requests that hold a worker process", self._jobs.running)
+        yield GaugeMetricFamily("ictus_jobs_waiting", "Requests that wait for one", self._jobs.waiting)
+        yield CounterMetricFamily("ictus_jobs_refused", "Requests that found the queue full", self._jobs.refused)
         yield GaugeMetricFamily("ictus_open_alerts", "Alerts that are in view", len(self._log.open))
         yield GaugeMetricFamily("ictus_problems", "Faults of this node", len(self._health().problems))
         yield GaugeMetricFamily("ictus_storage_failing", "1 while alerts cannot be stored", self._log.failing)

@@ -18,6 +18,7 @@ class Database:
     """One connection. Jobs run in the order in which they were handed in, each in a transaction."""
 
     def __init__(self, path: Path, *, durable: bool) -> None:
+        self.path = path
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=path.stem)
         try:
             self._connection = sqlite3.connect(path, timeout=0.5, check_same_thread=False)

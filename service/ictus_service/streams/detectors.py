@@ -10,6 +10,7 @@ from ictus_service.settings import Settings
 from ictus_service.streams.history import History
 from ictus_service.streams.live import LiveStream
 from ictus_signals.errors import ChannelError
+from ictus_signals.stream import Samples
 
 _LOWEST_RATE_HZ = 1.0
 
@@ -50,7 +51,7 @@ async def change_model(stream: LiveStream, model: Model, settings: Settings) -> 
     if signal is not None and history is not None:
         start, stop = max(history.start, history.unbroken_from), history.stop
         if stop > start:
-            await asyncio.to_thread(detector.push, history.read(start, stop), first_sample=start)
+            await asyncio.to_thread(_replay, detector, await history.read_in_turns(start, stop), start, signal)
         _catch_up(detector, history, stop)
     if stream.history is not history or stream.record.signal is not signal:
         raise ConflictError(f"stream {stream.id!r} was started afresh meanwhile; try again")
@@ -60,6 +61,13 @@ async def change_model(stream: LiveStream, model: Model, settings: Settings) -> 
     if stream.record.lsl is not None:
         stream.record.lsl = stream.record.lsl.model_copy(update={"model": model.name})
     stream.changed = True
+
+
+def _replay(detector: Detector, samples: Samples, first: int, signal: Signal) -> None:
+    """Push a second at a time, since a kernel holds the interpreter while it runs."""
+    second = int(signal.rate_hz)
+    for start in range(0, len(samples), second):
+        detector.push(samples[start : start + second], first_sample=first + start)
 
 
 def _catch_up(detector: Detector, history: History, done: int) -> None:

@@ -1,5 +1,7 @@
 """The last half minute of all channels, for clips, live traces and changing a model."""
 
+import asyncio
+
 import numpy as np
 
 from ictus_service.schemas.streams import Signal
@@ -7,6 +9,7 @@ from ictus_signals.stream import Samples
 from ictus_signals.units import is_voltage, microvolts_per
 
 BEFORE_S = 30.0
+_VALUES_A_TURN = 256_000
 _SLACK_S = 3.0
 """Samples are written a second at most at a time, so an alarm still finds `BEFORE_S` before it."""
 
@@ -56,7 +59,24 @@ class History:
 
     def microvolts(self, start: int, stop: int) -> Samples:
         """Return a copy in microvolts. Channels that are not voltages keep their unit."""
-        samples = self.read(start, stop)
+        return self.to_microvolts(self.read(start, stop))
+
+    async def read_in_turns(self, start: int, stop: int) -> Samples:
+        """`read`, with turns for the live streams in between. What they overwrite before it is reached is NaN."""
+        samples = np.empty((stop - start, len(self.signal.channels)), np.float32)
+        # A second at least, to keep ahead of the writing.
+        piece = max(int(self.signal.rate_hz), _VALUES_A_TURN // samples.shape[1])
+        for first in range(start, stop, piece):
+            if first > start:
+                await asyncio.sleep(0)
+            last = min(first + piece, stop)
+            held = min(max(first, self.start), last)
+            samples[first - start : held - start] = np.nan
+            samples[held - start : last - start] = self.read(held, last)
+        return samples
+
+    def to_microvolts(self, samples: Samples) -> Samples:
+        """Scale samples that were read, in place."""
         with np.errstate(over="ignore", invalid="ignore"):
             samples *= self._scale
         return samples

@@ -1,0 +1,36 @@
+"""Opening a model file in two steps, so that a graph that crashes, hangs or swells does so in a worker process."""
+
+import secrets
+from pathlib import Path
+from typing import NamedTuple
+
+from ictus_models.loading import parse_model
+from ictus_models.manifest import Manifest
+from ictus_models.model import Model
+from ictus_models.modelfile import unpack
+from ictus_models.trained import TrainedModel
+
+
+class Checked(NamedTuple):
+    """The contents of a model file that has been seen to run."""
+
+    manifest: Manifest
+    graph: bytes
+
+
+def check(name: str, data: bytes, max_unpacked_bytes: int) -> Checked:
+    """Unpack, check and run a model. It holds the interpreter for long."""
+    parse_model(data, name=name, max_unpacked_bytes=max_unpacked_bytes).warm_up()
+    return Checked(*unpack(data, max_unpacked_bytes=max_unpacked_bytes))
+
+
+def open_checked(name: str, checked: Checked, folder: Path) -> Model:
+    """Return the model, warmed up. It blocks, but lets other threads run: ONNX Runtime does when it reads a file."""
+    copy = folder / f".{secrets.token_hex(8)}.draft"
+    try:
+        copy.write_bytes(checked.graph)
+        model = TrainedModel(name, *checked, checked_copy=copy)
+    finally:
+        copy.unlink(missing_ok=True)
+    model.warm_up()
+    return model
