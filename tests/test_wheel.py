@@ -1,70 +1,97 @@
-"""The wheel works outside the checkout, by the steps that the container image takes.
+"""The wheel works as users get it, without `constraints.txt`: at both ends of the versions that it allows.
 
-Its environment borrows the third-party libraries of this one, since installing them again would take minutes.
+Its kernels are compiled, and its health is checked, by the steps that the container image takes.
 """
 
-import os
+import json
 import re
+import shutil
 import subprocess
-import sys
-import sysconfig
 import time
-import venv
-from pathlib import Path
+import tomllib
 
 import httpx
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from packaging.version import Version
 
+from tests.support.installing import ROOT, Environment, build_wheel, pythons
 from tests.support.server import free_port, until
 
-ROOT = Path(__file__).resolve().parents[1]
+pytestmark = pytest.mark.timeout(600)  # the first test of each environment downloads it and compiles the kernels
+
+OLDEST_PYTHON = (3, 11)
+RELEASE = ROOT / "tests" / "compatibility" / "releases" / "0.1.0"
 
 
 @pytest.fixture(scope="module")
-def installed(tmp_path_factory):
-    """The folder of an environment that has the wheel, with its kernels compiled."""
-    folder = tmp_path_factory.mktemp("installed")
-    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", folder / "dist", ROOT]
-    subprocess.run(build, check=True, capture_output=True)
-    venv.create(folder, symlinks=True)
-    pip = [sys.executable, "-m", "pip", "--python", folder / "bin" / "python", "install", "--no-deps", "--no-index"]
-    subprocess.run([*pip, *folder.glob("dist/*.whl")], check=True, capture_output=True)
-    (next(folder.glob("lib/*/site-packages")) / "libraries.pth").write_text(sysconfig.get_path("purelib"))
-    assert run(folder, "python", ROOT / "docker" / "compile_kernels.py").returncode == 0
-    return folder
+def wheel(tmp_path_factory):
+    return build_wheel(tmp_path_factory.mktemp("dist"))
 
 
-def run(folder, program, *arguments, **variables):
-    options = {"cwd": folder, "env": os.environ | variables, "stdin": subprocess.DEVNULL, "text": True}
-    return subprocess.run([folder / "bin" / program, *arguments], capture_output=True, **options)
+@pytest.fixture(scope="module", params=["lowest", "newest"])
+def installed(request, wheel, tmp_path_factory):
+    """The lowest versions on the oldest Python, or the newest on the newest Python at hand."""
+    lowest, at_hand = request.param == "lowest", pythons()
+    if lowest and OLDEST_PYTHON not in at_hand:
+        pytest.skip("Python 3.11 is not installed")
+    python = at_hand[OLDEST_PYTHON if lowest else max(at_hand)]
+    environment = Environment(tmp_path_factory.mktemp(request.param), python, wheel, lowest=lowest)
+    environment.output("python", ROOT / "docker" / "compile_kernels.py")
+    yield environment
+    shutil.rmtree(environment.folder)
+
+
+@pytest.mark.parametrize("installed", ["lowest"], indirect=True, scope="module")
+def test_every_requirement_is_tried_at_its_lower_bound(installed):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    bounds = {
+        canonicalize_name(each.name): [Version(bound.version) for bound in each.specifier if bound.operator == ">="]
+        for each in map(Requirement, [*project["dependencies"], *extras["papers"], *extras["mne"]])
+        if each.marker is None or each.marker.evaluate()
+    }
+    assert {name: [Version(version)] for name, version in installed.versions().items() if name in bounds} == bounds
 
 
 def test_it_holds_five_packages_and_no_other(installed):
-    names = {path.name for path in installed.glob("lib/*/site-packages/*") if not path.suffix}
+    (record,) = installed.folder.glob("lib/*/site-packages/ictus-*.dist-info/RECORD")
+    names = {line.partition("/")[0] for line in record.read_text().splitlines()} - {"..", record.parent.name}
     assert names == {"ictus", "ictus_models", "ictus_service", "ictus_signals", "ictus_training"}
-    assert run(installed, "python", "-c", "import ictus; print(ictus.__file__)").stdout.startswith(str(installed))
+    assert installed.output("python", "-c", "import ictus; print(ictus.__file__)").startswith(str(installed.folder))
 
 
-def test_it_runs_the_demo(installed):
-    done = run(installed, "ictus", "demo", "--speed", "10", "--port", "0")
-    assert done.returncode == 0, done.stderr
-    assert re.search(r"simulated.*delay", done.stdout + done.stderr, re.DOTALL | re.IGNORECASE)
+def test_its_extras_fit_the_rest(installed):
+    installed.output("python", "-c", "import imblearn.combine, imblearn.ensemble; from mne.io import read_raw")
 
 
-def test_it_serves_the_dashboard_with_no_kernel_left_to_compile(installed):
-    settings = {"ICTUS_PORT": str(free_port()), "ICTUS_STATE": str(installed / "state")}
+def test_it_serves_the_dashboard_with_no_kernel_left_to_compile_and_alerts_over_lsl(installed, tmp_path):
+    settings = {"ICTUS_PORT": str(free_port()), "ICTUS_STATE": str(tmp_path / "state")}
+    url = f"http://127.0.0.1:{settings['ICTUS_PORT']}"
 
     def healthy():
-        return run(installed, "python", ROOT / "docker" / "healthcheck.py", **settings).returncode == 0
+        return installed.run("python", ROOT / "docker" / "healthcheck.py", **settings).returncode == 0
 
     assert not healthy()
     started = time.time()
-    with subprocess.Popen([installed / "bin" / "ictus", "serve"], cwd=installed, env=os.environ | settings) as server:
+    serve = [installed.folder / "bin" / "ictus", "serve", "--model", RELEASE / "state" / "models" / "patient.ictus"]
+    with subprocess.Popen(serve, cwd=tmp_path, env=installed.variables | settings) as server:
         try:
             until(healthy)
-            with httpx.Client(base_url=f"http://127.0.0.1:{settings['ICTUS_PORT']}", trust_env=False) as http:
+            with httpx.Client(base_url=url, trust_env=False) as http:
                 assets = re.findall(r'(?:src|href)="([^"#:]+\.(?:js|css))"', http.get("/").text)
                 assert {http.get(asset).status_code for asset in assets} == {200}
+            assert [path.name for path in installed.folder.rglob("*.nbc") if path.stat().st_mtime > started] == []
+            replay = ["replay", RELEASE / "signal.edf", "--url", url, "--model=patient", "--via=lsl", "--speed=20"]
+            report = json.loads(installed.output("ictus", *replay, "--json"))
         finally:
             server.terminate()
-    assert [path.name for path in installed.rglob("*.nbc") if path.stat().st_mtime > started] == []
+    assert (report["detected"], report["false_alarms"]) == (1, 0)
+    assert report["delays_s"] == pytest.approx([1.25], abs=0.1)
+
+
+def test_it_runs_the_demo(installed):
+    assert re.search(
+        r"(?s)simulated.*Seizures detected +1 of 1", installed.output("ictus", "demo", "--speed=20", "--port=0")
+    )
