@@ -2,23 +2,25 @@
 
 import asyncio
 import contextlib
+import functools
 import itertools
 import logging
-import os
+import sqlite3
 from collections import Counter, OrderedDict, deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import TypeVar
 
-from ictus_service.alerts import store
+from ictus_service.alerts import last_seq, store
 from ictus_service.alerts.changes import Change, Event, event_text
-from ictus_service.alerts.extract import Extract, overlaid
+from ictus_service.alerts.extract import Extract, Placed, overlaid
 from ictus_service.alerts.store import MAX_SEQ, AlertFilter, Entry
 from ictus_service.errors import NotFoundError
 from ictus_service.runtime.logs import fields
 from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.alerts import Alert
-from ictus_service.storage.database import DISK_ERRORS, Database
+from ictus_service.storage.damage import describe
+from ictus_service.storage.database import DISK_ERRORS, Database, Job
 
 PAGE = 500
 _PATIENCE_S = 1.5
@@ -37,6 +39,7 @@ class AlertLog:
     """Readers follow `seq` with a cursor of their own, so a slow one costs nothing and misses nothing.
 
     When the disk fails, events go out marked as not stored, and wait in memory until it takes them.
+    The open alerts are answered from memory, so that the live ward needs no readable history.
     """
 
     def __init__(self, database: Database, last_seq_file: Path, *, node: str) -> None:
@@ -53,12 +56,14 @@ class AlertLog:
         self._database = database
         self._last_seq_file = last_seq_file
         self._numbered = 0
+        self._in_view: dict[str, Placed] = {}
+        """`open` as it has been announced."""
         self._closed: OrderedDict[str, Alert] = OrderedDict()
         self._applied: OrderedDict[str, tuple[int, bool]] = OrderedDict()
         self._on_the_way: set[str] = set()
         self._queue: list[Entry] = []
         self._unstored: deque[Entry] = deque(maxlen=_MOST_UNSTORED)
-        self._tail: deque[Event] = deque(maxlen=_TAIL)
+        self._tail: deque[Entry] = deque(maxlen=_TAIL)
         self._before_tail = 0
         self._wake = asyncio.Event()
         self._tasks = Tasks()
@@ -70,21 +75,22 @@ class AlertLog:
 
     async def start(self) -> None:
         """Pick up where the last process stopped."""
-        await self._database.define(store.SCHEMA)
-        self.seq = self._numbered = max(await self._database.run(store.last_seq), _read_seq(self._last_seq_file))
+        await self._database.define(store.SCHEMA, refill=self._refill)
+        self.seq = self._numbered = max(await self._database.run(store.last_seq), last_seq.read(self._last_seq_file))
         self._before_tail = self.seq
         await self._note_seq(self.seq)
         for change_id, seq, shared in await self._database.run(store.latest_changes, limit=_REMEMBERED_CHANGES):
             self._applied[change_id] = (seq, shared)
         found = await self._database.run(store.find, AlertFilter(open=True), before=MAX_SEQ, limit=-1)
         self.open = {alert.id: alert for _, alert in found}
+        self._in_view = {alert.id: (place, alert) for place, alert in found}
         self._tasks.start(self._write_for_ever())
 
     async def stop(self) -> None:
         """Store what is left, as far as the disk allows."""
         await self._tasks.stop()
         with contextlib.suppress(*DISK_ERRORS):
-            await self._database.run(store.append, [*self._unstored, *self._queue])
+            await self._database.run(self._append, [*self._unstored, *self._queue])
 
     def submit(self, change: Change) -> Alert:
         """Hand in a change without waiting, and return the alert as its author now sees it."""
@@ -138,6 +144,8 @@ class AlertLog:
 
     async def get(self, alert_id: str) -> Alert:
         """Return one alert."""
+        if alert_id in self._in_view:
+            return self._as_stored(self._in_view[alert_id][1])
         unstored = [entry for entry in self._announced_unstored() if entry.alert.id == alert_id]
         alert = _marked(unstored[-1]).alert if unstored else await self._database.run(store.get, alert_id)
         if alert is None:
@@ -146,14 +154,28 @@ class AlertLog:
 
     async def find(self, wanted: AlertFilter, *, before: int = MAX_SEQ, limit: int) -> list[tuple[int, Alert]]:
         """Return alerts, newest first, each with the `seq` of its first event, which is its place for paging."""
+        if wanted.open or wanted.active:
+            in_view = sorted(self._in_view.values(), key=lambda pair: -pair[0])
+            passing = (pair for pair in in_view if pair[0] < before and wanted.accepts(pair[1]))
+            return [(place, self._as_stored(alert)) for place, alert in itertools.islice(passing, limit)]
         unstored = self._announced_unstored()
         found = await self._database.run(store.find, wanted, before=before, limit=limit + len(unstored))
         merged = overlaid(found, (entry.alert for entry in unstored), wanted)
         return [pair for pair in merged if pair[0] < before][:limit]
 
-    def extract(self, wanted: AlertFilter) -> Extract:
-        """Return the way for another process to read all the wanted alerts."""
-        return Extract(self._database.path, wanted, [entry.event.text for entry in self._announced_unstored()])
+    async def export(self, wanted: AlertFilter, read: Callable[[Extract], Awaitable[Value]]) -> Value:
+        """Return what `read` makes of all the wanted alerts, which it is to do in another process."""
+        generation = self._database.generation
+        extract = Extract(self._database.path, wanted, [entry.event.text for entry in self._announced_unstored()])
+        try:
+            return await read(extract)
+        except sqlite3.Error as error:
+            # A file that has been deleted or emptied is a different error there, so look here too.
+            await self._database.check()
+            if not await self._database.recover(error, generation=generation):
+                raise
+        await self._database.check()  # makes the new file
+        return await read(extract)
 
     async def history(self, alert_id: str) -> list[Alert]:
         """Return an alert as it stood after each of its changes."""
@@ -166,7 +188,8 @@ class AlertLog:
         """Return the next page of announced events, and the cursor for the page after it."""
         last = self.seq
         if cursor >= self._before_tail:
-            return [*itertools.takewhile(lambda event: event.seq > cursor, reversed(self._tail))][::-1], last
+            recent = itertools.takewhile(lambda entry: entry.event.seq > cursor, reversed(self._tail))
+            return [entry.event for entry in recent][::-1], last
         waiting = itertools.islice((entry for entry in self._unstored if cursor < entry.event.seq <= last), PAGE)
         events = {entry.event.seq: _marked(entry).event for entry in waiting}
         stored = await self._database.run(store.events_between, cursor, last, limit=PAGE)
@@ -198,12 +221,26 @@ class AlertLog:
     async def _store(self, batch: list[Entry]) -> str | None:
         """Return why the disk did not take the batch, or None if it did."""
         try:
-            await asyncio.wait_for(self._database.run(store.append, batch), _PATIENCE_S)
+            await asyncio.wait_for(self._database.run(self._append, batch), _PATIENCE_S)
         except TimeoutError:
             return "the disk does not answer"
         except DISK_ERRORS as error:
-            return str(error)
+            return describe(error)
         return None
+
+    def _append(self, connection: sqlite3.Connection, entries: list[Entry]) -> None:
+        last_seq.write(self._last_seq_file, self._numbered)
+        store.append(connection, entries)
+
+    def _refill(self) -> Job:
+        # What is being stored just now is in the queue, and may have gone into the damaged file.
+        entries = [*(_marked(entry, stored=True) for entry in self._tail), *self._queue]
+        in_view = [(place, alert.model_copy(update={"stored": True})) for place, alert in self._in_view.values()]
+        return functools.partial(store.refill, entries=entries, in_view=in_view)
+
+    def _as_stored(self, alert: Alert) -> Alert:
+        stored = not self._unstored or alert.seq < self._unstored[0].event.seq
+        return alert if alert.stored == stored else alert.model_copy(update={"stored": stored})
 
     async def _retry(self) -> None:
         while self._unstored:
@@ -213,16 +250,20 @@ class AlertLog:
                     self._unstored.popleft()
 
     async def _note_seq(self, seq: int) -> None:
-        """Keep an announced number from being used again after a crash. Overwriting works even on a full disk."""
+        """Keep an announced number from being used again after a crash."""
         with contextlib.suppress(OSError):
-            await asyncio.wait_for(asyncio.to_thread(_write_seq, self._last_seq_file, seq), 0.2)
+            await asyncio.wait_for(asyncio.to_thread(last_seq.write, self._last_seq_file, seq), 0.2)
 
     def _announce(self, batch: list[Entry]) -> None:
-        for event, alert, *_ in batch:
+        for entry in batch:
+            event, alert = entry.event, entry.alert
             if len(self._tail) == _TAIL:
-                self._before_tail = self._tail[0].seq
-            self._tail.append(event)
+                self._before_tail = self._tail[0].event.seq
+            self._tail.append(entry)
             if event.repeats is None:
+                place, _ = self._in_view.pop(alert.id, (event.seq, None))
+                if alert.is_open:
+                    self._in_view[alert.id] = (place, alert)
                 self.counts[alert.kind, alert.state] += 1
                 values = alert.model_dump(include={"seq", "id", "stream", "kind", "state", "cause", "stored"})
                 _log.log(logging.WARNING if alert.active else logging.INFO, "alert", extra=fields(**values))
@@ -241,8 +282,8 @@ class AlertLog:
             _remember(self._closed, alert.id, alert, _REMEMBERED_ALERTS)
 
 
-def _marked(entry: Entry) -> Entry:
-    alert = entry.alert.model_copy(update={"stored": False})
+def _marked(entry: Entry, *, stored: bool = False) -> Entry:
+    alert = entry.alert.model_copy(update={"stored": stored})
     return entry._replace(event=entry.event._replace(text=event_text(alert)), alert=alert)
 
 
@@ -251,15 +292,3 @@ def _remember(table: OrderedDict[str, Value], key: str, value: Value, most: int)
     table.move_to_end(key)
     if len(table) > most:
         table.popitem(last=False)
-
-
-def _read_seq(path: Path) -> int:
-    try:
-        return int(path.read_bytes())
-    except (OSError, ValueError):
-        return 0
-
-
-def _write_seq(path: Path, seq: int) -> None:
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as file:
-        file.write(b"%020d" % seq)

@@ -3,13 +3,14 @@
 import sqlite3
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, Field, model_validator
 
 from ictus_service.alerts.changes import Change, Event
 from ictus_service.schemas.alerts import Alert, Kind, State, Verdict
 from ictus_service.schemas.common import Name
+from ictus_service.storage.damage import decode
 
 MAX_SEQ = 2**53
 SCHEMA = """
@@ -86,11 +87,13 @@ def append(connection: sqlite3.Connection, entries: Sequence[Entry]) -> None:
         if event.repeats is not None:
             connection.execute("UPDATE events SET unshared_change = NULL WHERE change_id = ?", (event.change_id,))
             continue
-        connection.execute(
-            "INSERT OR REPLACE INTO alerts VALUES (:id, coalesce((SELECT first_seq FROM alerts WHERE id = :id), :seq),"
-            " :seq, :stream, :run, :kind, :state, :active, :acknowledged, :open, :verdict, :raised_at, :body)",
-            {**_columns(alert), "body": alert.model_dump_json()},
-        )
+        _put_alerts(connection, [(alert.seq, alert)])
+
+
+def refill(connection: sqlite3.Connection, entries: Sequence[Entry], in_view: Sequence[tuple[int, Alert]]) -> None:
+    """Give a new file the latest events, and the open alerts with their first `seq`, however old they are."""
+    _put_alerts(connection, in_view)
+    append(connection, entries)
 
 
 def find(connection: sqlite3.Connection, wanted: AlertFilter, *, before: int, limit: int) -> list[tuple[int, Alert]]:
@@ -110,25 +113,25 @@ def each(
         + " ORDER BY first_seq DESC LIMIT :limit",
         {**values, "before": before, "start": start, "stop": stop, "limit": limit},
     )
-    return ((first_seq, Alert.model_validate_json(body)) for first_seq, body in rows)
+    return ((first_seq, decode(Alert, body)) for first_seq, body in rows)
 
 
 def get(connection: sqlite3.Connection, alert_id: str) -> Alert | None:
     """Return one alert."""
     row = connection.execute("SELECT body FROM alerts WHERE id = ?", (alert_id,)).fetchone()
-    return Alert.model_validate_json(row[0]) if row else None
+    return decode(Alert, row[0]) if row else None
 
 
 def events_between(connection: sqlite3.Connection, after: int, last: int, *, limit: int) -> list[Event]:
     """Return the events later than `after`, up to `last`."""
     query = f"SELECT {_EVENT} FROM events WHERE seq > ? AND seq <= ? ORDER BY seq LIMIT ?"
-    return [Event(*row) for row in connection.execute(query, (after, last, limit))]
+    return [_event(row) for row in connection.execute(query, (after, last, limit))]
 
 
 def events_of(connection: sqlite3.Connection, alert_id: str) -> list[Event]:
     """Return the history of one alert."""
     query = f"SELECT {_EVENT} FROM events WHERE alert_id = ? AND repeats IS NULL ORDER BY seq"
-    return [Event(*row) for row in connection.execute(query, (alert_id,))]
+    return [_event(row) for row in connection.execute(query, (alert_id,))]
 
 
 def latest_changes(connection: sqlite3.Connection, *, limit: int) -> list[tuple[str, int, bool]]:
@@ -152,7 +155,7 @@ def last_shared_seq(connection: sqlite3.Connection) -> int:
 def unshared(connection: sqlite3.Connection) -> list[Change]:
     """Return the changes that a cluster has yet to hear of."""
     rows = connection.execute("SELECT unshared_change FROM events WHERE unshared_change IS NOT NULL ORDER BY seq")
-    return [Change.model_validate_json(text) for (text,) in rows]
+    return [decode(Change, text) for (text,) in rows]
 
 
 def prune(connection: sqlite3.Connection, *, before: float) -> None:
@@ -160,6 +163,22 @@ def prune(connection: sqlite3.Connection, *, before: float) -> None:
     old = "FROM alerts WHERE raised_at < ? AND NOT open"
     connection.execute(f"DELETE FROM events WHERE alert_id IN (SELECT id {old})", (before,))
     connection.execute(f"DELETE {old}", (before,))
+
+
+def _put_alerts(connection: sqlite3.Connection, alerts: Sequence[tuple[int, Alert]]) -> None:
+    """Store alerts. One that is there already keeps its first `seq`, and is not set back to an earlier change."""
+    connection.executemany(
+        "INSERT OR REPLACE INTO alerts SELECT :id, coalesce((SELECT first_seq FROM alerts WHERE id = :id), :first_seq),"
+        " :seq, :stream, :run, :kind, :state, :active, :acknowledged, :open, :verdict, :raised_at, :body"
+        " WHERE NOT EXISTS (SELECT 1 FROM alerts WHERE id = :id AND seq > :seq)",
+        ({**_columns(alert), "first_seq": first, "body": alert.model_dump_json()} for first, alert in alerts),
+    )
+
+
+def _event(row: tuple[Any, ...]) -> Event:
+    event = Event(*row)
+    decode(Alert, event.text)  # it goes to subscribers and webhooks as it is
+    return event
 
 
 def _columns(alert: Alert) -> dict[str, object]:

@@ -45,7 +45,7 @@ async def list_alerts(log: Log, query: Annotated[_PageQuery, Query()]) -> AlertP
 @router.get("/v1/alerts.csv", response_class=Response, responses=_file("text/csv"), **needs("view"))
 async def export_alerts(log: Log, pool: Pool, wanted: Annotated[AlertFilter, Query()]) -> Response:
     """Export alerts as a table that is safe to open in a spreadsheet."""
-    table = await pool.run(exports.as_csv, log.extract(wanted))
+    table = await log.export(wanted, lambda extract: pool.run(exports.as_csv, extract))
     return _download(table, "text/csv", "alerts.csv")
 
 
@@ -64,8 +64,11 @@ async def export_events(
             raise NotFoundError(f"there is no stream {stream!r}, and no alert of one")
         run = latest[0][1].run
     run = run or (current[0] if current else None)
-    extract = log.extract(AlertFilter(stream=stream, run=run, kind="seizure"))
-    table = await pool.run(exports.as_szcore, extract, recording_s=current[1] if current and current[0] == run else 0.0)
+    recording_s = current[1] if current and current[0] == run else 0.0
+    table = await log.export(
+        AlertFilter(stream=stream, run=run, kind="seizure"),
+        lambda extract: pool.run(exports.as_szcore, extract, recording_s=recording_s),
+    )
     return _download(table, "text/tab-separated-values", "alerts_events.tsv")
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ictus_models.results import EpochResult
 from ictus_service.schemas.streams import Trend
+from ictus_service.storage.damage import DamageError
 
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS trends (
@@ -102,7 +103,9 @@ def prune(connection: sqlite3.Connection, *, before: float) -> None:
     connection.execute(query, (before, _PRUNED_AT_ONCE))
 
 
-def _unpack(blob: bytes) -> NDArray[np.float64]:
+def _unpack(blob: object) -> NDArray[np.float64]:
+    if not isinstance(blob, bytes) or len(blob) != math.prod(_SHAPE) * _STORED.itemsize:
+        raise DamageError("a stored minute is garbled")
     return np.frombuffer(blob, _STORED).reshape(_SHAPE).astype(np.float64)
 
 

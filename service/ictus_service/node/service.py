@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
+import functools
 from collections.abc import AsyncIterator
 from importlib.metadata import version
+from pathlib import Path
 
 from ictus_service.alerts.faults import Faults
 from ictus_service.alerts.log import AlertLog
@@ -26,11 +28,12 @@ from ictus_service.storage.state import StateFolder
 from ictus_service.streams import record
 from ictus_service.streams.context import Context
 from ictus_service.streams.epochs import EpochHub
-from ictus_service.streams.keeper import Keeper
+from ictus_service.streams.keeper import Keeper, refill
 from ictus_service.streams.ward import Ward
 from ictus_service.tokens import Keyring
 
 _WATCH_EVERY_S = 0.2
+_CHECK_EVERY_S = 2.0
 
 
 class Service:
@@ -48,6 +51,8 @@ class Service:
         self.faults = Faults(self.log, stream=None)
         self.disk = DiskWatch(state.path, self.log, self.faults)
         self.log.on_disk_fault = self.disk.report
+        self.alert_database.on_damage = functools.partial(self._damaged, "older alerts")
+        self.trend_database.on_damage = functools.partial(self._damaged, "older trends")
         self.pool = Pool(settings)
         self.hub = EpochHub()
         self.clips = ClipStore(state.clips, self.disk.report)
@@ -66,6 +71,7 @@ class Service:
             health=self.health,
         )
         self._tasks = Tasks()
+        self._beds_are_read = False
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -80,6 +86,7 @@ class Service:
             await self.cluster.start()
             if self.webhooks:
                 stack.push_async_callback(self.webhooks.stop)
+                await self.log.settle()  # a new cursor starts after all that the cluster has just told
                 await self.webhooks.start(ahead=self.cluster.webhook_cursors())
             for found in records:
                 await self.ward.bring_back(found)
@@ -120,13 +127,23 @@ class Service:
         async with self.pool.worker(patient=True) as worker:
             await self.registry.add(name, data, worker)
 
+    def _damaged(self, missing: str, path: Path, aside: Path | None) -> None:
+        if not self._beds_are_read:
+            missing += (
+                ", marks and the LSL streams that were attached through the API or the dashboard: attach those again"
+            )
+        self.disk.report_damage(path, aside, missing=missing)
+
     async def _open_state(self) -> list[record.StreamRecord]:
         try:
-            await self.alert_database.define(record.SCHEMA)
+            await self.alert_database.define(record.SCHEMA, refill=lambda: refill(self.ward.streams.values()))
+            # First, so that damage among the alerts does not cost the beds.
+            records = await self.alert_database.run(record.load_all)
+            self._beds_are_read = True
             await self.trend_database.define(trends.SCHEMA)
             await self.log.start()
             self.faults.adopt()
-            return await self.alert_database.run(record.load_all)
+            return records
         except DISK_ERRORS as error:
             raise SettingsError(
                 f"the state folder {self.state.path} cannot be used ({error}); free some space, or restore a backup"
@@ -137,7 +154,9 @@ class Service:
         repeat(rounds.Watchdog(self.ward, self.keeper).watch, every_s=_WATCH_EVERY_S)
         repeat(lambda: rounds.escalate_unanswered(self.log, after_s=settings.unanswered_s), every_s=1.0)
         repeat(lambda: asyncio.to_thread(self.keyring.refresh), every_s=1.0)
-        repeat(self.disk.clear_if_over, every_s=1.0)
+        repeat(self.disk.update, every_s=_WATCH_EVERY_S)
+        repeat(self.alert_database.check, every_s=_CHECK_EVERY_S)
+        repeat(self.trend_database.check, every_s=_CHECK_EVERY_S)
         repeat(self.disk.check_space, every_s=1.0)
         repeat(self.pool.end_idle, every_s=10.0)
         repeat(

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import hashlib
 import logging
 import sqlite3
@@ -50,7 +51,7 @@ class Webhooks:
 
     async def start(self, *, ahead: dict[str, int]) -> None:
         """Resume each target; a new one starts with the next event. `ahead` is how far another node got for us."""
-        await self._database.define(_SCHEMA)
+        await self._database.define(_SCHEMA, refill=lambda: functools.partial(_advance, cursors=dict(self.cursors)))
         for key in self._targets:
             self.cursors[key] = max(await self._database.run(_cursor, key, self._log.seq), ahead.get(key, 0))
             self.delivered.set()
@@ -100,7 +101,7 @@ class Webhooks:
                 self.delivered.set()
                 if author == self._log.node and not self._log.failing:
                     with contextlib.suppress(*DISK_ERRORS):
-                        await asyncio.wait_for(self._database.run(_advance, key, event.seq), 1.0)
+                        await asyncio.wait_for(self._database.run(_advance, {key: event.seq}), 1.0)
         cursors[key] = cursor
 
     async def _deliver(self, target: WebhookTarget, event: Event) -> None:
@@ -146,5 +147,5 @@ def _cursor(connection: sqlite3.Connection, key: str, default: int) -> int:
     return int(connection.execute("SELECT seq FROM webhook_cursors WHERE target = ?", (key,)).fetchone()[0])
 
 
-def _advance(connection: sqlite3.Connection, key: str, seq: int) -> None:
-    connection.execute("UPDATE webhook_cursors SET seq = ? WHERE target = ?", (seq, key))
+def _advance(connection: sqlite3.Connection, cursors: dict[str, int]) -> None:
+    connection.executemany("INSERT OR REPLACE INTO webhook_cursors VALUES (?, ?)", cursors.items())

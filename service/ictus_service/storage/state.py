@@ -5,10 +5,12 @@ import json
 import os
 import secrets
 import sqlite3
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from ictus_service.errors import SettingsError
+from ictus_service.storage.damage import is_damage
 
 FORMAT = 1
 """Rises with any change to the folder or its databases that an older release would misread."""
@@ -20,7 +22,6 @@ class StateFolder:
     def __init__(self, path: Path) -> None:
         if path.exists() and not path.is_dir():
             raise SettingsError(f"{path} is a file; give --state a folder")
-        path.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.path = path
         self.tokens = path / "tokens.json"
         self.alerts = path / "alerts.sqlite"
@@ -28,20 +29,38 @@ class StateFolder:
         self.last_seq = path / "last-seq"
         self.models = path / "models"
         self.clips = path / "clips"
-        self.node = self._identify(path / "ictus.json")
+        try:
+            path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.node = self._identify(path / "ictus.json")
+        except OSError as error:
+            raise self._unusable(error.strerror) from None
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other servers out. SQLite's file lock works on every platform, and goes with the process."""
-        with contextlib.closing(sqlite3.connect(self.path / "lock", timeout=0.5, isolation_level=None)) as lock:
-            try:
-                lock.execute("PRAGMA journal_mode = OFF")
-                lock.execute("BEGIN EXCLUSIVE")
-            except sqlite3.Error:
-                raise SettingsError(
-                    f"another service is using the state folder {self.path}; stop it, or give this one its own --state"
-                ) from None
+        self._check_writable()
+        try:
+            lock = _lock(self.path / "lock")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise self._unusable(f"lock: {error}") from None
+            raise SettingsError(
+                f"another service is using the state folder {self.path}; stop it, or give this one its own --state"
+            ) from None
+        with contextlib.closing(lock):
             yield
+
+    def _check_writable(self) -> None:
+        journals = [Path(f"{file}{ending}") for file in (self.alerts, self.trends) for ending in ("", "-wal", "-shm")]
+        for path in (self.path, self.path / "lock", self.models, self.clips, *journals):
+            if path.exists() and not os.access(path, os.R_OK | os.W_OK):
+                raise self._unusable("it is read-only" if path == self.path else f"{path.name} is read-only")
+
+    def _unusable(self, reason: str | None) -> SettingsError:
+        return SettingsError(
+            f"the state folder {self.path} cannot be written ({reason}); "
+            "let this user write to it and to all that is in it, or choose another --state"
+        )
 
     def _identify(self, marker: Path) -> str:
         if not marker.exists():
@@ -58,6 +77,30 @@ class StateFolder:
         )
 
 
+def _lock(path: Path, *, mend: bool = True) -> sqlite3.Connection:
+    lock = sqlite3.connect(path, timeout=0.5, isolation_level=None)
+    try:
+        lock.execute("PRAGMA journal_mode = OFF")
+        lock.execute("BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        lock.close()
+        if not (mend and is_damage(error)):
+            raise
+        path.write_bytes(b"")  # it holds nothing, and had it been in use, that would have been the error
+        return _lock(path, mend=False)
+    return lock
+
+
+def _sync(descriptor: int) -> None:
+    if sys.platform == "darwin":  # where a plain fsync leaves the data in the drive's cache
+        import fcntl
+
+        with contextlib.suppress(OSError):  # not every file system has it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
+
+
 def write_whole(path: Path, data: bytes) -> None:
     """Replace a file so that a crash or a full disk leaves either the old content or the new."""
     draft = path.with_name(f".{secrets.token_hex(8)}.draft")
@@ -65,13 +108,13 @@ def write_whole(path: Path, data: bytes) -> None:
         with draft.open("xb") as file:
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            _sync(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
     if os.name == "posix":
         folder = os.open(path.parent, os.O_RDONLY)
         try:
-            os.fsync(folder)
+            _sync(folder)
         finally:
             os.close(folder)

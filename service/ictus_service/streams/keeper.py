@@ -1,13 +1,14 @@
 """Saving streams' records and trends in the background."""
 
 import asyncio
+import functools
 import heapq
 import time
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 
 from ictus_service.archive import trends
-from ictus_service.storage.database import DISK_ERRORS, Database
+from ictus_service.storage.database import DISK_ERRORS, Database, Job
 from ictus_service.streams import record
 from ictus_service.streams.live import LiveStream
 
@@ -84,6 +85,11 @@ class Keeper:
         self._jobs += 1
         job.add_done_callback(done)
         return job
+
+
+def refill(streams: Iterable[LiveStream]) -> Job:
+    """Return the job that stores every stream in a new database."""
+    return functools.partial(record.save, rows=[(stream.id, snapshot(stream).model_dump_json()) for stream in streams])
 
 
 def snapshot(stream: LiveStream) -> record.StreamRecord:

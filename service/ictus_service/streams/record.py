@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from ictus_models.delay import DelayTracker
 from ictus_service.schemas.streams import Attachment, Delays, ScoredMark, Signal
+from ictus_service.storage.damage import decode
 
 SCHEMA = "CREATE TABLE IF NOT EXISTS streams (id TEXT PRIMARY KEY, record TEXT NOT NULL)"
 
@@ -63,4 +64,4 @@ def delete(connection: sqlite3.Connection, stream_id: str) -> None:
 
 def load_all(connection: sqlite3.Connection) -> list[StreamRecord]:
     """Return every stream that was stored."""
-    return [StreamRecord.model_validate_json(text) for (text,) in connection.execute("SELECT record FROM streams")]
+    return [decode(StreamRecord, text) for (text,) in connection.execute("SELECT record FROM streams")]
