@@ -84,6 +84,23 @@ def test_model_cannot_take_a_fixed_or_unsafe_name(server, model_path, name, stat
     assert server.http.put(f"/v1/models/{name}", content=model_path.read_bytes()).status_code == status
 
 
+@pytest.mark.parametrize("name", ["NUL", "nul", "Com1", "LPT²", "aux.v2", "con .x"])
+def test_model_cannot_take_the_name_of_a_device(server, model_path, name):
+    answer = server.http.put(f"/v1/models/{name}", content=model_path.read_bytes())
+    assert (answer.status_code, "device" in answer.json()["detail"]) == (422, True)
+
+
+@pytest.mark.parametrize(("name", "twin"), [("P07", "p07"), ("Łóżko", "ŁÓŻKO"), ("\u212b", "å"), ("null", "NULL")])
+def test_model_cannot_share_its_file_with_another(server, model_path, name, twin):
+    def put(name):
+        return server.http.put(f"/v1/models/{name}", content=model_path.read_bytes())
+
+    assert [put(each).status_code for each in (name, twin, name)] == [200, 409, 200]
+    server.http.delete(f"/v1/models/{name}").raise_for_status()
+    assert put(twin).status_code == 200
+    server.http.delete(f"/v1/models/{twin}").raise_for_status()
+
+
 def test_damaged_and_bloated_models_are_refused_and_not_kept(server, model_path):
     bloated = io.BytesIO()
     with (

@@ -3,14 +3,15 @@
 import asyncio
 import hashlib
 import logging
-import re
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
 from ictus_models.loading import load_model, parse_model
 from ictus_models.model import Model
-from ictus_service.errors import ConflictError, NotFoundError, RefusalError, SettingsError
+from ictus_service.errors import ConflictError, NotFoundError, SettingsError
+from ictus_service.models import names
 from ictus_service.models.opening import Checked, check, open_checked
 from ictus_service.runtime.logs import fields
 from ictus_service.settings import MEGABYTE, Settings
@@ -19,7 +20,6 @@ from ictus_signals.channels import format_labels
 from ictus_signals.errors import IctusError
 
 BUILT_IN = "adaptive"
-_FILE_SAFE = re.compile(r"\w[\w .+-]{0,59}")
 _log = logging.getLogger(__name__)
 
 
@@ -68,14 +68,15 @@ class Registry:
         """Tell whether a model is built in or was given at the start, and so cannot be changed through the API."""
         return name in self._fixed
 
-    async def add(self, name: str, data: bytes, worker: Runner) -> Model:
-        """Have a worker check a model file, keep it on disk, and offer it under `name`."""
+    async def add(self, name: str, data: bytes, worker: Runner, *, shared: bool = False) -> Model:
+        """Have a worker check a model file, keep it on disk, and offer it under `name`. `shared` is from a cluster."""
         self._check_changeable(name)
-        if not _FILE_SAFE.fullmatch(name):
-            raise RefusalError(f"{name!r} cannot name a model; use up to 60 letters, digits, spaces and . + _ -")
+        names.check_safe(name)
+        self._check_portable(name, shared=shared)
         checked = await worker.run(check, name, data, self._max_unpacked_bytes)
         digest = await asyncio.to_thread(_digest, data)
         async with self._changing:
+            self._check_portable(name, shared=shared)
             if name not in self.models and len(self.models) >= self._settings.max_models:
                 raise ConflictError(f"there are {len(self.models)} models already; delete one, or raise max_models")
             model = await asyncio.to_thread(open_checked, name, checked, self._folder)
@@ -98,6 +99,11 @@ class Registry:
     def _check_changeable(self, name: str) -> None:
         if self.is_fixed(name):
             raise ConflictError(f"the model {name!r} is built in or was given with --model; use another name")
+
+    def _check_portable(self, name: str, *, shared: bool) -> None:
+        # What a cluster holds already is taken as it is, wherever the file system can hold it.
+        if not (shared and sys.platform == "linux"):
+            names.check_portable(name, [*self.models, *self.damaged])
 
     def _load_given(self, path: Path) -> None:
         if path.stem in self.models:

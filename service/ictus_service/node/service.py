@@ -125,7 +125,7 @@ class Service:
 
     async def _add_shared_model(self, name: str, data: bytes) -> None:
         async with self.pool.worker(patient=True) as worker:
-            await self.registry.add(name, data, worker)
+            await self.registry.add(name, data, worker, shared=True)
 
     def _damaged(self, missing: str, path: Path, aside: Path | None) -> None:
         if not self._beds_are_read:
