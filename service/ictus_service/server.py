@@ -16,11 +16,11 @@ from typing import Any
 import uvicorn
 
 from ictus_service.api.app import create_app
-from ictus_service.api.shortcut import ShortcutProtocol
 from ictus_service.errors import SettingsError
 from ictus_service.models.registry import Registry
 from ictus_service.node.service import Service
 from ictus_service.runtime.logs import fields, structured_logs
+from ictus_service.runtime.loops import new_loop
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.storage.state import StateFolder
 from ictus_service.tokens import Keyring
@@ -49,7 +49,7 @@ def run(
                 await server.serve([listener])
             _log.info("stopped")
 
-        with asyncio.Runner(loop_factory=_loop_factory()) as runner:
+        with asyncio.Runner(loop_factory=new_loop) as runner:
             runner.run(serve())
 
 
@@ -114,7 +114,7 @@ def _configure(service: Service) -> uvicorn.Config:
         access_log=False,
         server_header=False,
         proxy_headers=False,
-        ws=ShortcutProtocol,
+        ws="auto",
         # Beyond the frame limit, so that a frame that is only somewhat too large gets an explanation.
         ws_max_size=int(4 * settings.max_frame_mb * MEGABYTE) + 1024,
         ws_per_message_deflate=False,
@@ -130,9 +130,25 @@ def _configure(service: Service) -> uvicorn.Config:
         raise SettingsError(
             f"the TLS certificate {settings.tls_cert} or its key cannot be used ({error.strerror}); give both as PEM"
         ) from None
+    _take_short_cut(config)
     if not settings.loopback_only and not settings.tls_cert:
         _log.warning("tokens and EEG cross the network unencrypted; set tls_cert", extra=fields(host=settings.host))
     return config
+
+
+def _take_short_cut(config: uvicorn.Config) -> None:
+    """It rests on the internals of uvicorn and websockets. If those have changed, frames take uvicorn's own way."""
+    try:
+        from ictus_service.api import shortcut_protocol
+
+        shortcut_protocol.check(config)
+    except Exception as error:
+        _log.warning(
+            "frames take a slower way with this uvicorn or websockets; install the versions in constraints.txt",
+            extra=fields(reason=str(error)),
+        )
+    else:
+        config.ws_protocol_class = shortcut_protocol.ShortcutProtocol
 
 
 def _bind(settings: Settings) -> socket.socket:
@@ -173,11 +189,3 @@ def _tune_process() -> None:
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard if hard > 0 else 10_240, 65_536)), hard))
-
-
-def _loop_factory() -> Callable[[], asyncio.AbstractEventLoop] | None:
-    if sys.platform == "win32":
-        return None
-    import uvloop
-
-    return uvloop.new_event_loop

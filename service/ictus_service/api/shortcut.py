@@ -3,28 +3,14 @@
 By the usual way a frame passes the websocket parser, a queue, a pause and a resume of its socket, and a task's waking,
 which together cost about as much as judging it. Here a whole, plain binary frame goes straight to a callback, if its
 route is waiting for one. All else, and any frame that the callback declines, takes the usual way, in order.
-
-Each round of the event loop first reads every socket, then judges every frame, and then writes every answer. So the
-busier the service is, the more often the detector finds its code and its model still in the processor's cache.
 """
 
-import asyncio
-import logging
 from collections.abc import Callable
-from typing import Any
 
 from starlette.types import Scope
-from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
-from websockets.frames import apply_mask  # type: ignore[attr-defined]
 
-_KEY = "ictus.shortcut"
-_WHOLE_BINARY, _WHOLE_TEXT, _MASKED = 0x82, 0x81, 0x80
-_LONGEST_BYTES = 2**20
-_MOST_AT_ONCE = 16
-"""Beyond this a sender is flooding, and the usual way makes it wait its turn."""
-_BORROWED = ("queue", "frames", "writable", "close_sent", "handshake_complete", "loop", "scope")
-_rounds: dict[asyncio.AbstractEventLoop, list["ShortcutProtocol"]] = {}
-_log = logging.getLogger(__name__)
+KEY = "ictus.shortcut"
+"""Among the extensions in a socket's scope."""
 
 
 class Shortcut:
@@ -35,115 +21,5 @@ class Shortcut:
     @staticmethod
     def of(scope: Scope) -> "Shortcut":
         """Return a socket's short cut. Under another server it leads nowhere, and all frames come the usual way."""
-        shortcut: Shortcut = scope.get("extensions", {}).get(_KEY) or Shortcut()
+        shortcut: Shortcut = scope.get("extensions", {}).get(KEY) or Shortcut()
         return shortcut
-
-
-class ShortcutProtocol(WebSocketsSansIOProtocol):
-    """uvicorn's websocket protocol, with the borders between frames found beforehand."""
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self._shortcut: Shortcut | None = None
-        self._arrived: list[bytes] = []
-        self._answers: list[str] = []
-        self._pending = b""
-        self._passing = 0
-        """Bytes of a long frame that are still to be passed on."""
-
-    def data_received(self, data: bytes) -> None:
-        if self._shortcut is None:
-            super().data_received(data)
-            self._offer(data)
-            return
-        if self.loop not in _rounds:
-            _rounds[self.loop] = []
-            self.loop.call_soon(self._finish_round, self.loop)
-        if not self._arrived:
-            _rounds[self.loop].append(self)
-        self._arrived.append(data)
-
-    def eof_received(self) -> None:
-        self._digest()
-        self._answer()
-        super().eof_received()
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._digest()
-        super().connection_lost(exc)
-
-    @staticmethod
-    def _finish_round(loop: asyncio.AbstractEventLoop) -> None:
-        sockets = _rounds.pop(loop)
-        for step in (ShortcutProtocol._digest, ShortcutProtocol._answer):
-            for socket in sockets:
-                try:
-                    step(socket)
-                except Exception:
-                    _log.exception("websocket failed")
-                    socket.transport.abort()
-
-    def _digest(self) -> None:
-        if self._shortcut is None or not self._arrived:
-            return
-        data = b"".join(self._arrived)
-        self._arrived.clear()
-        if self._passing:
-            passed, data = data[: self._passing], data[self._passing :]
-            self._passing -= len(passed)
-            self._pass_on(passed)
-        self._split(self._pending + data if self._pending else data, self._shortcut)
-
-    def _answer(self) -> None:
-        if self._answers and not self.transport.is_closing():
-            self.transport.write(b"".join(map(_text_frame, self._answers)))
-        self._answers.clear()
-
-    def _pass_on(self, data: bytes) -> None:
-        self._answer()
-        if not self.transport.is_closing():
-            super().data_received(data)
-
-    def _offer(self, handshake: bytes) -> None:
-        """Begin after a handshake that came alone, and only on a uvicorn that still has what is borrowed from it."""
-        known = all(hasattr(self, name) for name in _BORROWED)
-        if known and not self.handshake_complete and handshake.find(b"\r\n\r\n") == len(handshake) - 4:
-            self._shortcut = self.scope["extensions"][_KEY] = Shortcut()  # type: ignore[assignment]
-
-    def _split(self, data: bytes, shortcut: Shortcut) -> None:
-        start, size, taken = 0, len(data), 0
-        while size - start >= 2:
-            length, payload = data[start + 1] & 0x7F, start + 2
-            if length > 125:
-                payload += 2 if length == 126 else 8
-                length = int.from_bytes(data[start + 2 : payload], "big")
-            masked = data[start + 1] & _MASKED
-            payload += 4 if masked else 0
-            stop = payload + length
-            if payload > size or (stop > size and length <= _LONGEST_BYTES):
-                break
-            plain = masked and data[start] == _WHOLE_BINARY and stop <= size and taken < _MOST_AT_ONCE
-            if plain and self._take(shortcut, data, payload, stop):
-                taken += 1
-            else:
-                self._passing = max(0, stop - size)
-                self._pass_on(data[start:stop])
-            start = stop
-        self._pending = data[start:]
-
-    def _take(self, shortcut: Shortcut, data: bytes, payload: int, stop: int) -> bool:
-        take = shortcut.take
-        if take is None or self.frames or self.close_sent or not self.queue.empty() or not self.writable.is_set():
-            return False
-        answers = take(apply_mask(memoryview(data)[payload:stop], data[payload - 4 : payload]))
-        if answers:
-            self._answers += answers
-        return answers is not None
-
-
-def _text_frame(text: str) -> bytes:
-    """Frame a text of under 64 KB."""
-    data = text.encode()
-    if len(data) < 126:
-        return bytes((_WHOLE_TEXT, len(data))) + data
-    return bytes((_WHOLE_TEXT, 126, len(data) >> 8, len(data) & 0xFF)) + data
