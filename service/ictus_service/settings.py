@@ -4,6 +4,7 @@ import base64
 import ipaddress
 import json
 import re
+import ssl
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -21,10 +22,13 @@ from pydantic import (
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
 from ictus_service.errors import SettingsError, describe_invalid
+from ictus_service.runtime.trust import tls_context
 
 MEGABYTE = 2**20
-_PATHS = ("state", "models", "tls_cert", "tls_key", "tokens_file")
+_PATHS = ("state", "models", "tls_cert", "tls_key", "ca_file", "tokens_file")
 _SHORTEST_SECRET_BYTES = 16
+NATS_URL = re.compile(r"(?:(?P<scheme>nats|tls)://|(?!\w+://))(?:(?P<login>.*)@)?(?P<address>[^/@\s]+)/?")
+"""The login ends at the last `@`, so a password may hold any character."""
 
 
 def _as_list(value: object) -> object:
@@ -73,6 +77,7 @@ class Settings(BaseSettings):
 
     tls_cert: Path | None = None
     tls_key: Path | None = None
+    ca_file: Path | None = None
     tokens_file: Path | None = None
     allowed_hosts: Several[str] = Field([])
     allowed_origins: Several[str] = Field([])
@@ -112,7 +117,7 @@ class Settings(BaseSettings):
     def _check(self) -> Self:
         if self.tls_key and not self.tls_cert:
             raise ValueError("a TLS key needs its certificate; give --tls-cert too")
-        if not all(re.fullmatch(r"((nats|tls)://)?[^/\s]+/?", url.get_secret_value()) for url in self.nats):
+        if not all(NATS_URL.fullmatch(url.get_secret_value()) for url in self.nats):
             raise ValueError("a NATS URL looks like nats://HOST:4222, or tls://USER:PASSWORD@HOST:4222")
         for target in self.webhooks:
             self.signing_key(target)
@@ -129,6 +134,14 @@ class Settings(BaseSettings):
         named = (Path(pair.rpartition("=")[2]) for pair in self.lsl if pair.endswith(".ictus"))
         files = {path.resolve(): path for path in self.models if str(path) != "adaptive"}
         return [*files.values(), *{path for path in named if path.stem not in {p.stem for p in files.values()}}]
+
+    def trust(self) -> ssl.SSLContext:
+        """Return whom webhooks and the cluster trust. It reads certificates, which blocks."""
+        try:
+            return tls_context(self.ca_file)
+        except OSError as error:
+            reason = "it holds no certificate" if isinstance(error, ssl.SSLError) else error.strerror
+            raise SettingsError(f"the ca_file {self.ca_file} cannot be used ({reason}); give a PEM file") from None
 
     def signing_key(self, target: WebhookTarget) -> bytes:
         """Return the key that signs a target's webhooks."""

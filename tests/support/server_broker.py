@@ -13,7 +13,8 @@ from tests.support.server import free_port, until
 class Broker:
     """It keeps its port and its data through `stop` and `start`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, *flags):
+        self._flags = flags
         self.folder, self.port, self.process = folder, free_port(), None
         self.url = f"nats://127.0.0.1:{self.port}"
 
@@ -25,7 +26,7 @@ class Broker:
 
     def start(self):
         command = [Path(sys.executable).with_name("nats-server"), "-js", "-a", "127.0.0.1", "-p", str(self.port)]
-        self.process = subprocess.Popen([*command, "-sd", self.folder], stderr=subprocess.DEVNULL)
+        self.process = subprocess.Popen([*command, "-sd", self.folder, *self._flags], stderr=subprocess.DEVNULL)
         until(self._listens)
         return self
 

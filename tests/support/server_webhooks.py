@@ -14,9 +14,10 @@ SECRET = "whsec_" + base64.b64encode(b"a key for tests, and only those.").decode
 class Receiver:
     """Listens while it is entered, always on the same port. `answer` gives the status for a payload."""
 
-    def __init__(self):
+    def __init__(self, tls=None):
+        self._tls = tls
         self.port = free_port()
-        self.url = f"http://127.0.0.1:{self.port}/hook"
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.port}/hook"
         self.answer = lambda payload: 204
         self.attempts, self.taken = [], []
 
@@ -40,6 +41,8 @@ class Receiver:
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", self.port), Handler)
+        if self._tls:
+            self._server.socket = self._tls.wrap_socket(self._server.socket, server_side=True)
         threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
         return self
 

@@ -32,6 +32,9 @@ def serve(
     ] = None,
     tls_cert: Annotated[Path | None, Option(help="Serve HTTPS with this PEM certificate chain.")] = None,
     tls_key: Annotated[Path | None, Option(help="The certificate's PEM key, if it is in a file of its own.")] = None,
+    ca_file: Annotated[
+        Path | None, Option(help="Trust these PEM authorities for webhooks and NATS, besides the system's.")
+    ] = None,
     log_level: Annotated[str | None, Option(help="debug, info, warning or error. [default: info]")] = None,
     config: Annotated[
         Path | None,
@@ -58,6 +61,7 @@ def serve(
         webhooks=webhook,
         tls_cert=tls_cert,
         tls_key=tls_key,
+        ca_file=ca_file,
         log_level=log_level,
     )
     from ictus_service.server import run

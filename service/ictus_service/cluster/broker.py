@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable, Coroutine
+import ssl
+from collections.abc import Callable, Coroutine, Iterable
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+from urllib.parse import unquote
 
 import nats.errors
 from nats.aio.client import Client
@@ -13,9 +15,12 @@ from nats.aio.msg import Msg
 from nats.js import api
 from nats.js.errors import NotFoundError
 from nats.js.kv import KeyValue
+from pydantic import SecretStr
 
 from ictus_service.errors import UnavailableError
 from ictus_service.runtime.tasks import Tasks
+from ictus_service.runtime.trust import tls_failure
+from ictus_service.settings import NATS_URL
 
 PREFIX = "ictus1"
 """Of every subject, stream and bucket. Its number rises with any change that an older node would misread."""
@@ -26,18 +31,49 @@ _log = logging.getLogger(__name__)
 Result = TypeVar("Result")
 
 
+class Address(NamedTuple):
+    """A broker. `login` is `USER:PASSWORD`, or a token, as its two or one parts."""
+
+    url: str
+    login: tuple[str, ...]
+
+
+def addresses(urls: Iterable[SecretStr]) -> list[Address]:
+    """Return what to try in turn. `%2F` in a login may be meant as it stands or as an escape, so both are tried."""
+    found = []
+    for url in urls:
+        parts = NATS_URL.fullmatch(url.get_secret_value())
+        assert parts is not None
+        login = tuple(parts["login"].split(":", 1)) if parts["login"] else ()
+        for reading in dict.fromkeys([login, tuple(map(unquote, login))]):
+            found.append(Address(f"{parts['scheme'] or 'nats'}://{parts['address']}", reading))
+    return found
+
+
+class _Client(Client):
+    """The option `tls` would insist on TLS, but a `nats://` URL leaves that to the broker."""
+
+    def __init__(self, trust: ssl.SSLContext) -> None:
+        super().__init__()
+        self._trust = trust
+
+    @property
+    def ssl_context(self) -> ssl.SSLContext:
+        return self._trust
+
+
 class Session:
     """A connection, and the tasks that depend on it. `broken` gets the reason when one of them fails."""
 
-    def __init__(self, *, node: str, replicas: int) -> None:
+    def __init__(self, *, node: str, replicas: int, trust: ssl.SSLContext) -> None:
         self.node = node
         self.replicas = replicas
-        self.client = Client()
+        self.client = _Client(trust)
         self.jetstream = self.client.jetstream(timeout=TIMEOUT_S)
         self.broken: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._tasks = Tasks()
 
-    async def connect(self, url: str) -> None:
+    async def connect(self, address: Address) -> None:
         """Connect, once."""
 
         async def on_error(error: Exception) -> None:
@@ -46,8 +82,11 @@ class Session:
         async def on_close() -> None:
             self._break(ConnectionResetError())
 
+        names = ("token",) if len(address.login) == 1 else ("user", "password")
+        login: dict[str, Any] = dict(zip(names, address.login, strict=False))
         await self.client.connect(
-            url,
+            address.url,
+            **login,
             name=self.node,
             allow_reconnect=False,
             connect_timeout=int(TIMEOUT_S),
@@ -153,6 +192,10 @@ def _describe(error: Exception) -> str:
     """Put a failure into words without the URL, which may hold a password."""
     if isinstance(error, nats.errors.NoRespondersError) or getattr(error, "code", None) == 503:
         return "JetStream is not available on the broker; start nats-server with -js"
+    if reason := tls_failure(error):
+        return f"the broker answers, but {reason}"
+    if isinstance(error, nats.errors.SecureConnWantedError):
+        return "the broker offers no TLS, which a tls:// URL asks for"
     if isinstance(error, TimeoutError):
         return "the broker does not answer"
     if isinstance(error, OSError | nats.errors.StaleConnectionError | nats.errors.ConnectionClosedError):

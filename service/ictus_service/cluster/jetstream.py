@@ -10,7 +10,7 @@ from ictus_service.alerts.faults import Faults
 from ictus_service.alerts.log import AlertLog
 from ictus_service.cluster import Cluster, Reply
 from ictus_service.cluster.alerts import AlertRelay
-from ictus_service.cluster.broker import Session
+from ictus_service.cluster.broker import Address, Session, addresses
 from ictus_service.cluster.members import Members, Outbox
 from ictus_service.cluster.messages import Switchboard, relay_epochs
 from ictus_service.cluster.models import AddModel, ModelShelf
@@ -51,6 +51,7 @@ class JetStreamCluster(Cluster):
     ) -> None:
         super().__init__(log.node)
         self._settings = settings
+        self._trust = settings.trust()
         self._alert_log = log
         self._faults = faults
         self._ward = ward
@@ -135,10 +136,11 @@ class JetStreamCluster(Cluster):
     async def _stay_joined(self) -> None:
         settings, faults = self._settings, self._faults
         alone_since = time.monotonic()
-        for attempt, url in enumerate(itertools.cycle(settings.nats), start=1):
-            session = Session(node=self.node, replicas=settings.nats_replicas)
+        brokers, logged = addresses(settings.nats), set[str]()
+        for attempt, address in enumerate(itertools.cycle(brokers), start=1):
+            session = Session(node=self.node, replicas=settings.nats_replicas, trust=self._trust)
             try:
-                if await session.call(self._join(session, url.get_secret_value())):
+                if await session.call(self._join(session, address)):
                     self._session = session
                     self._tried_all.set()
                     faults.clear("cut_off")
@@ -146,19 +148,23 @@ class JetStreamCluster(Cluster):
                     await asyncio.shield(session.broken)
                     _log.warning("left the cluster", extra=fields(reason=session.broken.result()))
                     alone_since = time.monotonic()
+                    logged.clear()
+                elif (reason := session.broken.result()) not in logged:
+                    logged.add(reason)
+                    _log.warning("cannot join the cluster", extra=fields(reason=reason))
             finally:
                 self._session = None
                 self._alerts.leave()
                 await session.close()
-            if attempt >= len(settings.nats):
+            if attempt >= len(brokers):
                 self._tried_all.set()
             if time.monotonic() - alone_since > _CUT_OFF_AFTER_S:
                 reason = session.broken.result()
                 faults.report("cut_off", f"Cut off from the cluster: {reason}. Detection and alerts go on here")
             await asyncio.sleep(_RETRY_S)
 
-    async def _join(self, session: Session, url: str) -> bool:
-        await session.connect(url)
+    async def _join(self, session: Session, address: Address) -> bool:
+        await session.connect(address)
         await self._alerts.join(session)
         await self._models.join(session)
         await self._members.join(session)

@@ -18,10 +18,12 @@ from ictus_service.alerts.changes import Event
 from ictus_service.alerts.log import AlertLog
 from ictus_service.runtime.logs import fields
 from ictus_service.runtime.tasks import Tasks
+from ictus_service.runtime.trust import network_failure
 from ictus_service.settings import Settings, WebhookTarget
 from ictus_service.storage.database import DISK_ERRORS, Database
 
 _SCHEMA = "CREATE TABLE IF NOT EXISTS webhook_cursors (target TEXT PRIMARY KEY, seq INTEGER NOT NULL)"
+OUTCOMES = ("delivered", "failed", "skipped")
 _TIMEOUT_S = 10.0
 _FIRST_PAUSE_S = 0.25
 _LONGEST_PAUSE_S = 10.0
@@ -46,7 +48,10 @@ class Webhooks:
         self._database = database
         self._targets = {hashlib.sha256(str(t.url).encode()).hexdigest()[:16]: t for t in settings.webhooks}
         self._failing_since: dict[WebhookTarget, float] = {}
-        self._client = httpx.AsyncClient(timeout=_TIMEOUT_S, follow_redirects=False, trust_env=False)
+        self._reasons: dict[WebhookTarget, str] = {}
+        self._client = httpx.AsyncClient(
+            timeout=_TIMEOUT_S, follow_redirects=False, trust_env=False, verify=settings.trust()
+        )
         self._tasks = Tasks()
 
     async def start(self, *, ahead: dict[str, int]) -> None:
@@ -63,9 +68,9 @@ class Webhooks:
         await self._client.aclose()
 
     def problems(self) -> list[str]:
-        """Name the targets that have been out of reach for a while."""
+        """Name the targets that have failed for a while."""
         return [
-            f"The webhook on {target.url.host} does not take alerts; they are kept for it"
+            f"The webhook on {target.url.host} does not take alerts ({self._reasons[target]}); they are kept for it"
             for target, since in self._failing_since.items()
             if time.monotonic() - since > _PROBLEM_AFTER_S
         ]
@@ -107,14 +112,16 @@ class Webhooks:
     async def _deliver(self, target: WebhookTarget, event: Event) -> None:
         pause_s, rejections = _FIRST_PAUSE_S, 0
         while rejections < _MOST_REJECTIONS:
-            status = await self._post(target, event)
+            status, reason = await self._post(target, event)
             if 200 <= status < 300:
                 self.counts["delivered"] += 1
                 self._failing_since.pop(target, None)
+                self._reasons.pop(target, None)
                 return
-            if target not in self._failing_since:
-                self._failing_since[target] = time.monotonic()
-                _log.warning("webhook failed", extra=fields(host=target.url.host, status=status or None))
+            self._failing_since.setdefault(target, time.monotonic())
+            if reason != self._reasons.get(target):
+                self._reasons[target] = reason
+                _log.warning("webhook failed", extra=fields(host=target.url.host, status=status or None, reason=reason))
             self.counts["failed"] += 1
             rejections += status in _REJECTIONS
             await asyncio.sleep(pause_s)
@@ -122,8 +129,8 @@ class Webhooks:
         self.counts["skipped"] += 1
         _log.error("webhook rejected an event for good", extra=fields(host=target.url.host, seq=event.seq))
 
-    async def _post(self, target: WebhookTarget, event: Event) -> int:
-        """Return the HTTP status, or 0 if there was no answer."""
+    async def _post(self, target: WebhookTarget, event: Event) -> tuple[int, str]:
+        """Return the HTTP status, or 0 if there was no answer, and the same in words."""
         alert = orjson.loads(event.text)
         del alert["type"]
         body = orjson.dumps({"type": f"alert.{alert['state']}", "timestamp": alert["changed_at"], "data": alert})
@@ -137,9 +144,9 @@ class Webhooks:
         try:
             request = self._client.stream("POST", str(target.url), content=body, headers=headers)
             async with asyncio.timeout(_TIMEOUT_S), request as response:
-                return response.status_code
-        except (httpx.HTTPError, OSError):
-            return 0
+                return response.status_code, f"it answers {response.status_code}"
+        except (httpx.HTTPError, OSError) as error:
+            return 0, network_failure(error)
 
 
 def _cursor(connection: sqlite3.Connection, key: str, default: int) -> int:

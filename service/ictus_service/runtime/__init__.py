@@ -1,1 +1,1 @@
-"""The process itself: its logs, its background tasks and its heap."""
+"""The process itself: its event loop, logs, background tasks and heap, and whom it trusts."""
