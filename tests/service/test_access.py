@@ -22,6 +22,7 @@ ALLOWED = {
     ],
     "view admin": [
         "GET /metrics",
+        "GET /v1/nodes",
         "GET /v1/alerts",
         "GET /v1/alerts.csv",
         "GET /v1/alerts.tsv",
@@ -43,6 +44,7 @@ ALLOWED = {
         "PUT /v1/streams/{id}/lsl",
         "DELETE /v1/streams/{id}/lsl",
         "GET /v1/lsl",
+        "DELETE /v1/nodes/{name}",
         "PUT /v1/models/{name}",
         "POST /v1/models/{name}",
         "POST /v1/models",

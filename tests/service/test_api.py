@@ -130,6 +130,17 @@ def test_metrics_health_and_structured_logs(server, bed, seizure_alert):
     assert any(line["event"] == "alert" and line["id"] == seizure_alert["id"] for line in lines)
 
 
+def test_counters_are_there_at_zero_before_their_first_count(tmp_path):
+    with Server(tmp_path) as fresh:
+        lines = fresh.http.get("/metrics").text.splitlines()
+        assert fresh.get("/v1/nodes")["items"] == [{"name": fresh.get("/healthz")["node"], "state": "alive"}]
+    assert {
+        'ictus_alert_events_total{kind="seizure",state="raised"} 0.0',
+        'ictus_alert_events_total{kind="technical",state="ended"} 0.0',
+        *(f'ictus_webhook_posts_total{{outcome="{outcome}"}} 0.0' for outcome in ("delivered", "failed", "skipped")),
+    } <= set(lines)
+
+
 def test_api_page_lists_every_route_and_loads_nothing(server):
     page = server.http.get("/docs")
     assert all(path in page.text for path in server.get("/openapi.json")["paths"])

@@ -1,13 +1,13 @@
-"""Routes of health, metrics and signing in."""
+"""Routes of health, metrics, nodes and signing in."""
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from ictus_service.api.access import Caller, needs
+from ictus_service.api.access import Caller, PathName, needs
 from ictus_service.api.guard import cookie_name
-from ictus_service.api.parts import CheckHealth, Keyring, Log, Metrics
+from ictus_service.api.parts import CheckHealth, Cluster, Keyring, Log, Metrics
 from ictus_service.errors import UnauthorizedError
-from ictus_service.schemas.common import Health, Identity, SignIn
+from ictus_service.schemas.common import Health, Identity, Items, Node, SignIn
 
 router = APIRouter(tags=["Operations"])
 _SIGNED_IN_S = 30 * 86_400
@@ -33,6 +33,18 @@ async def readiness(log: Log, health: CheckHealth, response: Response) -> Health
 async def metrics(collector: Metrics) -> Response:
     """Give metrics to Prometheus."""
     return Response(await collector.render(), media_type="text/plain; version=0.0.4")
+
+
+@router.get("/v1/nodes", **needs("view"))
+async def list_nodes(cluster: Cluster) -> Items[Node]:
+    """List the nodes of the cluster, or this one if it stands alone."""
+    return Items(items=cluster.nodes())
+
+
+@router.delete("/v1/nodes/{name}", status_code=204, response_class=Response, **needs("admin"))
+async def dismiss_node(cluster: Cluster, name: PathName) -> None:
+    """Stop reporting a dead node that will not come back."""
+    await cluster.dismiss(name)
 
 
 @router.get("/v1/session", **needs("ingest", "view", "admin"))

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 from starlette.types import ASGIApp
 
+from ictus_service.errors import ConflictError, NotFoundError
+from ictus_service.schemas.common import Node
 from ictus_service.schemas.streams import Stream
 from ictus_service.streams.peers import Peers
 
@@ -39,6 +41,16 @@ class Cluster(Peers):
 
     async def share_model(self, name: str) -> None:
         """Tell the other nodes that a model was uploaded or deleted here."""
+
+    def nodes(self) -> list[Node]:
+        """Return every node that has been a member, this one among them."""
+        return [Node(name=self.node, state="alive")]
+
+    async def dismiss(self, node: str) -> None:
+        """Count a dead node as having left in good order, on every node."""
+        if any(each.name == node for each in self.nodes()):
+            raise ConflictError(f"{node} is running; stop it in good order, and it needs no dismissing")
+        raise NotFoundError(f"there is no node {node!r}; /v1/nodes lists them")
 
     def webhook_cursors(self) -> dict[str, int]:
         """Return how far other nodes have sent this node's webhooks while it was down."""

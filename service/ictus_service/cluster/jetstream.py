@@ -20,6 +20,7 @@ from ictus_service.errors import TakenError, UnavailableError
 from ictus_service.models.registry import Registry
 from ictus_service.runtime.logs import fields
 from ictus_service.runtime.tasks import Tasks
+from ictus_service.schemas.common import Node
 from ictus_service.schemas.streams import Stream
 from ictus_service.settings import Settings
 from ictus_service.storage.database import Database
@@ -111,6 +112,16 @@ class JetStreamCluster(Cluster):
     async def fetch_model(self, name: str) -> None:
         if self._session and name not in self._registry.models:
             await self._session.call(self._models.synchronise(name))
+
+    def nodes(self) -> list[Node]:
+        return self._members.nodes(in_touch=self._session is not None)
+
+    async def dismiss(self, node: str) -> None:
+        state = next((each.state for each in self.nodes() if each.name == node), None)
+        if state in (None, "alive"):
+            await super().dismiss(node)
+        elif self._session is None or not await self._session.call(self._members.dismiss(node)):
+            raise UnavailableError("the broker is out of reach, or the node has just been heard of; try again")
 
     def webhook_cursors(self) -> dict[str, int]:
         return self._members.cursors_left

@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 from ictus_service.cluster.broker import Session
 from ictus_service.runtime.logs import fields
+from ictus_service.schemas.common import Node, NodeState
 
 LEASE_S = 4.0
 _RENEW_EVERY_S = 1.0
@@ -32,6 +33,8 @@ class Outbox(Protocol):
 class _Lease(BaseModel):
     webhook_cursors: dict[str, int] = {}
     given_up: bool = False
+    died: bool = False
+    """Whether it was another node that gave it up."""
 
 
 @dataclass
@@ -50,6 +53,7 @@ class Members:
         self._webhooks = webhooks
         self._members: dict[str, _Member] = {}
         self._bucket: KeyValue | None = None
+        self._given_up = False
         self.cursors_left: dict[str, int] = {}
         """How far this node's webhooks had got when it came back."""
 
@@ -67,7 +71,31 @@ class Members:
     async def give_up(self) -> None:
         """Let the others take over without waiting for the lease to run out."""
         if self._bucket is not None:
-            await self._write(self._bucket, given_up=True)
+            self._given_up = True  # for a renewal that is still to come, too
+            await self._write(self._bucket)
+
+    async def dismiss(self, node: str) -> bool:
+        """Mark a dead node as having left, and tell whether that was done."""
+        assert self._bucket is not None
+        member = self._members[node]
+        value = member.lease.model_copy(update={"given_up": True, "died": False}).model_dump_json().encode()
+        try:
+            self._receive(node, await self._bucket.update(node, value, last=member.revision), value)
+        except KeyWrongLastSequenceError:
+            return False
+        return True
+
+    def nodes(self, *, in_touch: bool) -> list[Node]:
+        """Return every node's state. Without the broker, only what was settled before is known."""
+
+        def state(node: str) -> NodeState:
+            if node == self._node:
+                return "alive"
+            if (lease := self._members[node].lease).given_up:
+                return "dead" if lease.died else "left"
+            return "unknown" if not in_touch else "alive" if self.alive(node) else "dead"
+
+        return [Node(name=node, state=state(node)) for node in sorted({self._node, *self._members})]
 
     def knows(self, node: str) -> bool:
         """Tell whether a node has ever held a lease."""
@@ -89,9 +117,9 @@ class Members:
         if value:
             self._members[node] = _Member(_Lease.model_validate_json(value), revision, time.monotonic())
 
-    async def _write(self, bucket: KeyValue, *, given_up: bool = False) -> None:
+    async def _write(self, bucket: KeyValue) -> None:
         cursors = self._webhooks.cursors if self._webhooks else {}
-        lease = _Lease(webhook_cursors=cursors or self.cursors_left, given_up=given_up)
+        lease = _Lease(webhook_cursors=cursors or self.cursors_left, given_up=self._given_up)
         await bucket.put(self._node, lease.model_dump_json().encode())
 
     async def _renew(self, bucket: KeyValue) -> None:
@@ -117,7 +145,8 @@ class Members:
                     settling.pop(node).cancel()
 
     async def _settle(self, bucket: KeyValue, node: str, member: _Member) -> None:
-        lease = member.lease.model_copy(update={"given_up": True}, deep=True)
+        died = member.lease.died or not member.lease.given_up
+        lease = member.lease.model_copy(update={"given_up": True, "died": died}, deep=True)
         if not member.lease.given_up:
             _log.warning("node is gone", extra=fields(node=node))
         if self._webhooks:

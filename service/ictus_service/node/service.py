@@ -69,6 +69,7 @@ class Service:
             jobs=self.pool,
             webhook_posts=self.webhooks.counts if self.webhooks else {},
             health=self.health,
+            nodes=self.cluster.nodes,
         )
         self._tasks = Tasks()
         self._beds_are_read = False
@@ -103,6 +104,11 @@ class Service:
         problems = [alert.message for alert in self.faults.active.values()]
         problems += [f"The model {name!r} cannot be loaded; upload it again" for name in self.registry.damaged]
         problems += self.webhooks.problems() if self.webhooks else []
+        problems += [
+            f"The node {node.name} has stopped answering; start it again, or have an admin dismiss it."
+            for node in self.cluster.nodes()
+            if node.state == "dead"
+        ]
         status = "degraded" if problems else "ok"
         return Health(status=status, problems=problems, node=self.state.node, version=self.version)
 

@@ -13,7 +13,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from ictus_service.alerts.log import AlertLog
-from ictus_service.schemas.common import Health
+from ictus_service.outputs.webhooks import OUTCOMES
+from ictus_service.schemas.alerts import Kind, State
+from ictus_service.schemas.common import Health, Node, NodeState
 from ictus_service.schemas.streams import StreamState
 from ictus_service.streams.epochs import EpochHub
 from ictus_service.streams.live import LiveStream
@@ -63,6 +65,7 @@ class Metrics(Collector):
         jobs: Jobs,
         webhook_posts: Mapping[str, int],
         health: Callable[[], Health],
+        nodes: Callable[[], list[Node]],
     ) -> None:
         self._live = streams
         self._log = log
@@ -71,6 +74,7 @@ class Metrics(Collector):
         self._jobs = jobs
         self._webhook_posts = webhook_posts
         self._health = health
+        self._nodes = nodes
         self._families: list[Metric] = []
         self._registry = CollectorRegistry(auto_describe=False)
         self._registry.register(self)
@@ -89,13 +93,21 @@ class Metrics(Collector):
         yield from self._streams()
         yield self._latencies.read()
         events = CounterMetricFamily("ictus_alert_events", "Changes of alerts", labels=["kind", "state"])
-        for key, count in self._log.counts.items():
-            events.add_metric(key, count)
+        # Every series is there from the start, or `increase()` would miss its first count.
+        for kind, state in itertools.product(get_args(Kind), get_args(State)):
+            events.add_metric([kind, state], self._log.counts[kind, state])
         yield events
         webhooks = CounterMetricFamily("ictus_webhook_posts", "Attempts to post an event", labels=["outcome"])
-        for outcome, count in self._webhook_posts.items():
-            webhooks.add_metric([outcome], count)
+        for outcome in OUTCOMES:
+            webhooks.add_metric([outcome], self._webhook_posts.get(outcome, 0))
         yield webhooks
+        nodes = GaugeMetricFamily(
+            "ictus_nodes", "Nodes of the cluster by state, as this one sees them", labels=["state"]
+        )
+        counts = Counter(node.state for node in self._nodes())
+        for state in get_args(NodeState):
+            nodes.add_metric([state], counts[state])
+        yield nodes
         yield GaugeMetricFamily("ictus_jobs_running", "Requests that hold a worker process", self._jobs.running)
         yield GaugeMetricFamily("ictus_jobs_waiting", "Requests that wait for one", self._jobs.waiting)
         yield CounterMetricFamily("ictus_jobs_refused", "Requests that found the queue full", self._jobs.refused)

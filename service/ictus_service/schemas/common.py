@@ -12,6 +12,7 @@ Name = Annotated[str, StringConstraints(min_length=1, max_length=MAX_NAME_LENGTH
 Label = Annotated[str, StringConstraints(max_length=256)]
 Seconds = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False)]
 Role = Literal["ingest", "view", "admin"]
+NodeState = Literal["alive", "dead", "left", "unknown"]
 
 Item = TypeVar("Item")
 
@@ -46,6 +47,13 @@ class SignIn(Request):
     """A token, to be kept in a cookie that scripts cannot read."""
 
     token: Label
+
+
+class Node(BaseModel):
+    """A member of the cluster, as the node that answers sees it."""
+
+    name: str
+    state: NodeState = Field(description="`left`: stopped in good order, or dismissed. `unknown`: no broker to ask")
 
 
 class Health(BaseModel):

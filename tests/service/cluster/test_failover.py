@@ -15,10 +15,11 @@ def seizure_states(events):
     return [event["state"] for event in events.having(kind="seizure")]
 
 
-async def least_webhook_cursor(url):
+async def least_webhook_cursor(url, nodes):
+    """The nodes are named because nats-py's `keys()` can give up before the first key has arrived."""
     async with await nats.connect(url) as connection:
         bucket = await connection.jetstream().key_value("ictus1-nodes")
-        leases = [json.loads((await bucket.get(node)).value) for node in await bucket.keys()]
+        leases = [json.loads((await bucket.get(node)).value) for node in nodes]
     return min(seq for lease in leases for seq in lease["webhook_cursors"].values())
 
 
@@ -41,7 +42,8 @@ def test_killing_the_owner_in_mid_seizure_moves_sdk_and_lsl_streams_with_one_ale
         until(lambda: [stream["end_s"] for stream in other.get("/v1/streams")["items"]] == [30, 30])
         until(lambda: len(receiver.taken) >= 2)
         # A death between a webhook's answer and this note of it would rightly repeat the webhook.
-        until(lambda: asyncio.run(least_webhook_cursor(broker.url)) >= receiver.taken[-1]["data"]["seq"])
+        names = [node.get("/healthz")["node"] for node in (owner, other)]
+        until(lambda: asyncio.run(least_webhook_cursor(broker.url, names)) >= receiver.taken[-1]["data"]["seq"])
 
         owner.kill()
         killed_at = time.monotonic()
@@ -95,12 +97,14 @@ def test_dead_nodes_beds_raise_the_alarm_and_its_webhooks_are_sent_once(broker, 
         receiver.answer = lambda payload: 204
         events.next(cause="signal_lost", state="raised")
     assert other.stream("bed")["state"] == "no_signal"
+    assert seizure["node"] in other.get("/healthz")["problems"][0]
     assert other.http.get(f"/v1/alerts/{seizure['id']}/clip.edf").status_code == 503
     # A client of the bare contract finds its place too.
     with other.ingest("bed", patient.info) as sender:
         sender.send(minute, sender.ready["next_sample"]).end()
     assert [alert["outcome"] for alert in other.alerts(kind="seizure")] == ["ended"]
     owner.start()
+    until(lambda: other.get("/healthz")["status"] == "ok")
     owner.http.post(f"/v1/alerts/{seizure['id']}/ack").raise_for_status()
     until(lambda: any(payload["type"] == "alert.acknowledged" for payload in receiver.taken))
     told = sorted(payload["data"]["state"] for payload in receiver.taken if payload["data"]["kind"] == "seizure")
