@@ -6,6 +6,14 @@ Reason = Literal["gap", "bad_channels", "amplitude", "learning"]
 """Why an epoch was not judged."""
 
 
+class Drift(NamedTuple):
+    """How a stream's background differs from a model's training."""
+
+    kind: Literal["level", "spectrum"]
+    detail: str
+    """For people: what differs, and the likely cause."""
+
+
 class EpochResult(NamedTuple):
     """The verdict on the epoch that ends at stream time `end_s`."""
 
@@ -25,3 +33,7 @@ class EpochResult(NamedTuple):
     """The stream's sample count at which this result became computable, for measuring latency."""
     score: float | None = None
     """What the alarm rule compares with the detector's threshold. Never above `p_ictal`."""
+    drift: Drift | None = None
+    """Set while the background has stayed far from the model's training for a minute. Calm is then no promise."""
+    suspect: tuple[str, ...] = ()
+    """The channels on which large, rhythmic signal has gone unjudged for some seconds. It may be a seizure."""
