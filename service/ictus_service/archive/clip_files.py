@@ -54,13 +54,19 @@ def read_spool(path: Path) -> tuple[SpoolHeader, Samples]:
     """Return the header and all whole samples."""
     with path.open("rb") as file:
         header = SpoolHeader.model_validate_json(file.readline())
-        data = file.read()
+        values = np.fromfile(file, "<f4")  # NumPy asks for huge pages, which are quick to give back
     width = len(header.channels)
-    return header, np.frombuffer(data, "<f4", len(data) // (4 * width) * width).reshape(-1, width)
+    return header, values[: len(values) // width * width].reshape(-1, width)
 
 
 def to_edf(header: SpoolHeader, samples: Samples) -> bytes:
-    """Return EDF+ with no name and no date. A last, partial data record is left out."""
+    """Return what `write_edf` writes. It holds the interpreter while it copies that."""
+    write_edf(file := io.BytesIO(), header, samples)
+    return file.getvalue()
+
+
+def write_edf(file: io.BufferedWriter | io.BytesIO, header: SpoolHeader, samples: Samples) -> None:
+    """Write EDF+ with no name and no date. A last, partial data record is left out."""
     import edfio
 
     record_s, per_record = _record_size(header.rate_hz)
@@ -87,9 +93,7 @@ def to_edf(header: SpoolHeader, samples: Samples) -> bytes:
     edges = np.flatnonzero(np.diff(np.isnan(samples).all(axis=1), prepend=False, append=False)).reshape(-1, 2)
     notes = [edfio.EdfAnnotation(start / rate_hz, (stop - start) / rate_hz, _GAP) for start, stop in edges.tolist()]
     notes.append(edfio.EdfAnnotation(min(header.alarm_s, (len(samples) - 1) / rate_hz), None, "alarm"))
-    file = io.BytesIO()
     edfio.Edf(signals, data_record_duration=record_s, annotations=notes).write(file)
-    return file.getvalue()
 
 
 def from_edf(data: bytes) -> Clip:

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ictus_service.archive.clip_files import NO_CLIP, SpoolHeader, read_spool, to_edf
+from ictus_service.archive.clip_files import NO_CLIP, SpoolHeader, read_spool, write_edf
 from ictus_service.errors import NotFoundError
 from ictus_service.runtime.logs import fields
 from ictus_service.settings import MEGABYTE
-from ictus_service.storage.state import write_whole
+from ictus_service.storage.state import replacing
 from ictus_signals.stream import Samples
 
 _MOST_WAITING_BYTES = 256 * MEGABYTE
@@ -95,7 +95,8 @@ class ClipStore:
         except (FileNotFoundError, ValueError):
             _log.warning("clip is lost: its start was never written", extra=fields(id=alert_id))
         else:
-            write_whole(spool.with_suffix(".edf"), to_edf(*found))
+            with replacing(spool.with_suffix(".edf")) as file:
+                write_edf(file, *found)
         spool.unlink(missing_ok=True)
 
     def _locate(self, alert_id: str) -> Path:

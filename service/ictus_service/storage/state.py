@@ -1,6 +1,8 @@
 """The state folder: everything that outlives the process."""
 
 import contextlib
+import errno
+import io
 import json
 import os
 import secrets
@@ -102,12 +104,21 @@ def _sync(descriptor: int) -> None:
 
 
 def write_whole(path: Path, data: bytes) -> None:
+    """See `replacing`."""
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[io.BufferedWriter]:
     """Replace a file so that a crash or a full disk leaves either the old content or the new."""
     draft = path.with_name(f".{secrets.token_hex(8)}.draft")
     try:
         with draft.open("xb") as file:
-            file.write(data)
+            yield file
             file.flush()
+            if os.fstat(file.fileno()).st_size < file.tell():  # NumPy's `tofile` hides a failure of its last write
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             _sync(file.fileno())
         draft.replace(path)
     finally:
