@@ -90,7 +90,7 @@ def main(argv: list[str] | None = None) -> None:
 
 def send(server: Server, frames: list[Chunk], *, broken: bool) -> None:
     """Connect, and send from where the service stands. A `broken` connection is cut with frames on their way."""
-    with server.ingest("bed", BED.info, model="bed", run="day") as sender:
+    with server.ingest("bed", BED.info, model="bed", run="day", replay=True) as sender:
         position = sender.ready["next_sample"]
         skip = next((n for n, frame in enumerate(frames) if frame.stop_sample > position), len(frames))
         for first, samples in frames[skip:]:

@@ -22,14 +22,21 @@ def is_urgent(event: dict[str, Any]) -> bool:
     return event["type"] == "alert" and event["state"] in ("raised", "escalated", "interrupted", "resumed")
 
 
+def may_be_seizure(event: dict[str, Any]) -> bool:
+    """Tell whether an event is of a seizure alert, or of one for suspect signal."""
+    return event.get("kind") == "seizure" or event.get("cause") == "suspect"
+
+
 def _alert(alert: dict[str, Any]) -> str:
-    seizure = alert["kind"] == "seizure"
+    seizure, suspect = alert["kind"] == "seizure", alert["cause"] == "suspect"
     match alert["state"]:
         case "raised" if seizure:
             channels = f", most on {', '.join(alert['channels'])}" if alert["channels"] else ""
             detail = f"at {alert['alarm_s']:.2f} s{channels}"
         case "ended" if seizure:
             detail = f"the alarm was on for {alert['end_s'] - alert['alarm_s']:.0f} s"
+        case "ended" if suspect:
+            detail = "the signal has calmed, but this may have been a seizure"
         case "ended":
             detail = "the fault has cleared"
         case "interrupted":
@@ -43,6 +50,7 @@ def _alert(alert: dict[str, Any]) -> str:
         case _:
             detail = alert["message"]
     title = "SEIZURE alert" if seizure else f"technical alert ({alert['cause']})"
+    title = f"POSSIBLE SEIZURE, {title}" if suspect else title
     return f"{title} {alert['state']}: {detail}" + ("" if alert["stored"] else "  [NOT STORED]")
 
 

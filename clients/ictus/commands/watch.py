@@ -25,12 +25,12 @@ def watch(
 ) -> None:
     """Follow alerts in this terminal, beginning with those that are open."""
     from ictus.sdk import Client
-    from ictus.watching import describe_event, is_urgent
+    from ictus.watching import describe_event, is_urgent, may_be_seizure
 
     def show(event: dict[str, Any]) -> None:
         line = json.dumps(event) if as_json else describe_event(event)
         if not as_json and is_urgent(event) and sys.stdout.isatty():
-            line = "\a" + typer.style(line, fg="red" if event.get("kind") == "seizure" else "yellow", bold=True)
+            line = "\a" + typer.style(line, fg="red" if may_be_seizure(event) else "yellow", bold=True)
         print(line, flush=True)
 
     with (

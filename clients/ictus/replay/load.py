@@ -65,7 +65,9 @@ class _Copy:
             async with asyncio.timeout(_PATIENCE_S):
                 self.wire = await Wire.connect(self._load.client.address, url, path, self._receive)
                 await self._unless_closed(self.wire.opened)
-                self.wire.send(hello_for(playback.info, model=playback.model, rename=playback.rename, results=True))
+                self.wire.send(
+                    hello_for(playback.info, model=playback.model, rename=playback.rename, results=True, replay=True)
+                )
                 await self._unless_closed(self.ready)
         except OSError as error:
             raise from_failure(url, error) from None

@@ -32,7 +32,7 @@ class LslWriter:
         self._heard_s = 0.0
         self._progress = threading.Condition()
         source_id = f"ictus-replay-{uuid.uuid4().hex}"
-        attachment = {"source": source_id, "model": playback.model, "rename": dict(playback.rename)}
+        attachment = {"source": source_id, "model": playback.model, "rename": dict(playback.rename), "replay": True}
         with contextlib.ExitStack() as exits:
             events = exits.enter_context(client.subscribe(playback.stream_id, epochs=True))
             self._outlet = exits.enter_context(Outlet(playback.stream_id, playback.info, source_id=source_id))

@@ -86,4 +86,5 @@ def _open(
         rename=playback.rename,
         on_epoch=on_epoch,
         retry_s=_RETRY_S,
+        replay=True,
     )

@@ -42,14 +42,15 @@ class Client:
         on_epoch: Callable[[Document], None] | None = None,
         keep_s: float = 120.0,
         retry_s: float = math.inf,
+        replay: bool = False,
     ) -> StreamWriter:
         """Open a new run of a stream. This first connection is tried once; a later one for `retry_s`.
 
         `on_epoch` is called with each result, never twice, from a background thread, and must return quickly.
-        `keep_s` of signal is kept for resending.
+        `keep_s` of signal is kept for resending. A `replay` may be sent at any speed, and raises no `rate` alert.
         """
         info = StreamInfo(float(rate_hz), tuple(channels))
-        hello = hello_for(info, model=model, unit=unit, rename=rename, results=on_epoch is not None)
+        hello = hello_for(info, model=model, unit=unit, rename=rename, results=on_epoch is not None, replay=replay)
         backlog = Backlog(rate_hz=info.rate_hz, keep_s=keep_s)
         path = f"/v1/streams/{segment(stream_id)}/ingest"
         uplink = Uplink(self.address, path, hello, backlog, retry_s=retry_s, on_epoch=on_epoch)
@@ -155,7 +156,13 @@ def _content(url: str, response: httpx.Response) -> Any:
 
 
 def hello_for(
-    info: StreamInfo, *, model: str, unit: str | Sequence[str] = "uV", rename: Mapping[str, str] | None, results: bool
+    info: StreamInfo,
+    *,
+    model: str,
+    unit: str | Sequence[str] = "uV",
+    rename: Mapping[str, str] | None,
+    results: bool,
+    replay: bool,
 ) -> Document:
     """Return the first message of a new run."""
     return {
@@ -166,4 +173,5 @@ def hello_for(
         "rename": dict(rename or {}),
         "run": uuid.uuid4().hex,
         "results": results,
+        "replay": replay,
     }

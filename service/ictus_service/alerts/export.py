@@ -25,7 +25,8 @@ def as_szcore(alerts: Sequence[Alert], *, recording_s: float) -> str:
     recording_s = max([recording_s, *(alert.end_s or alert.alarm_s or 0.0 for alert in alerts)])
     seizures = []
     for alert in alerts:
-        if alert.verdict != "rejected" and alert.alarm_s is not None:
+        counts = alert.verdict == "confirmed" or (alert.kind == "seizure" and alert.verdict is None)
+        if counts and alert.alarm_s is not None:
             onset_s = alert.alarm_s if alert.onset_s is None else alert.onset_s
             end_s = alert.offset_s or alert.end_s or recording_s
             seizures.append(Seizure(onset_s, max(0.0, end_s - onset_s)))

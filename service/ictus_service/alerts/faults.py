@@ -1,6 +1,7 @@
 """Technical alerts: one for each cause, from when it arises until it clears."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from ictus_models.results import EpochResult
 from ictus_service.alerts import changes
@@ -33,21 +34,30 @@ class Faults:
         self.active = {
             alert.cause: alert
             for alert in log.open.values()
-            if alert.stream == stream and alert.cause and (stream is not None or alert.node == log.node)
+            if alert.stream == stream and alert.cause and alert.active and (stream or alert.node == log.node)
         }
 
-    def report(self, cause: Cause, message: str, *, at_s: float | None = None, channels: Sequence[str] = ()) -> None:
-        """Raise an alert, unless there is one for this cause."""
+    def report(
+        self, cause: Cause, message: str, *, at_s: float | None = None, channels: Sequence[str] = (), **more: object
+    ) -> None:
+        """Raise an alert, unless there is one for this cause. `more` are further fields of it."""
         if cause not in self.active:
-            place = {"stream": self._stream, "run": self._run, "node": self._log.node, "alarm_s": at_s}
+            place = {"stream": self._stream, "run": self._run, "node": self._log.node, "alarm_s": at_s, **more}
             change = changes.raised(kind="technical", cause=cause, message=message, channels=list(channels), **place)
             self.active[cause] = self._log.submit(change)
 
-    def clear(self, cause: Cause, *, at_s: float | None = None) -> None:
+    def clear(self, cause: Cause, *, at_s: float | None = None, lost_from_sight: bool = False) -> None:
         """End the alert for this cause, if there is one."""
         if alert := self.active.pop(cause, None):
             alert = self._log.latest(alert.id) or alert
-            self._log.submit(changes.closed(alert, "ended", message=alert.message, end_s=at_s))
+            outcome: Literal["ended", "interrupted"] = "interrupted" if lost_from_sight else "ended"
+            self._log.submit(changes.closed(alert, outcome, message=alert.message, end_s=at_s))
+
+    def prolong(self, cause: Cause) -> None:
+        """Have the alert for this cause acknowledged afresh, once."""
+        alert = self._log.latest(self.active[cause].id) or self.active[cause]
+        if "prolonged" not in alert.escalations:
+            self._log.submit(changes.escalated(alert, "prolonged"))
 
     def clear_all(self, *, at_s: float | None = None) -> None:
         """End every alert."""

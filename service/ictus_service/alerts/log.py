@@ -47,6 +47,8 @@ class AlertLog:
         self.seq = 0
         """The last event that has been announced."""
         self.open: dict[str, Alert] = {}
+        self.suspects: dict[str, Alert] = {}
+        """Those of `open` whose cause is `suspect`."""
         self.counts: Counter[tuple[str, str]] = Counter()
         self.listeners: set[asyncio.Event] = set()
         """Set at every announcement."""
@@ -82,7 +84,8 @@ class AlertLog:
         for change_id, seq, shared in await self._database.run(store.latest_changes, limit=_REMEMBERED_CHANGES):
             self._applied[change_id] = (seq, shared)
         found = await self._database.run(store.find, AlertFilter(open=True), before=MAX_SEQ, limit=-1)
-        self.open = {alert.id: alert for _, alert in found}
+        for _, alert in found:
+            self._cache(alert)
         self._in_view = {alert.id: (place, alert) for place, alert in found}
         self._tasks.start(self._write_for_ever())
 
@@ -277,7 +280,10 @@ class AlertLog:
     def _cache(self, alert: Alert) -> None:
         if alert.is_open:
             self.open[alert.id] = alert
+            if alert.cause == "suspect":
+                self.suspects[alert.id] = alert
         else:
+            self.suspects.pop(alert.id, None)
             self.open.pop(alert.id, None)
             _remember(self._closed, alert.id, alert, _REMEMBERED_ALERTS)
 

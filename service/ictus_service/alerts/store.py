@@ -31,6 +31,7 @@ CREATE INDEX IF NOT EXISTS events_by_change ON events (change_id);
 CREATE INDEX IF NOT EXISTS unshared_events ON events (seq) WHERE unshared_change IS NOT NULL
 """
 _EVENT = "seq, change_id, stream, author, text, repeats"
+_REVIEWABLE = """(kind = 'seizure' OR instr(body, '"cause":"suspect"') > 0)"""
 _MATCHED = ("stream", "run", "kind", "state", "active", "acknowledged", "open", "verdict")
 
 
@@ -54,8 +55,9 @@ class AlertFilter(BaseModel):
     state: State | None = None
     active: bool | None = None
     acknowledged: bool | None = None
-    open: Annotated[bool | None, Field(description="Active, or a seizure that nobody has acknowledged")] = None
+    open: Annotated[bool | None, Field(description="Active, or unacknowledged and perhaps a seizure")] = None
     verdict: Verdict | Literal["none"] | None = None
+    reviewable: Annotated[bool | None, Field(description="A seizure alert, or one of suspect signal")] = None
     since: Annotated[datetime | None, Field(description="Raised at or after; UTC unless it has a zone")] = None
     until: Annotated[datetime | None, Field(description="Raised before")] = None
 
@@ -70,6 +72,7 @@ class AlertFilter(BaseModel):
         columns = _columns(alert)
         start, stop = self.period()
         passes = all(getattr(self, name) in (None, columns[name]) for name in _MATCHED)
+        passes = passes and self.reviewable in (None, alert.may_be_seizure)
         return passes and start <= alert.raised_at.timestamp() < stop
 
     def period(self) -> tuple[float, float]:
@@ -110,8 +113,9 @@ def each(
     rows = connection.execute(
         "SELECT first_seq, body FROM alerts WHERE first_seq < :before AND raised_at >= :start AND raised_at < :stop"
         + "".join(f" AND {name} = :{name}" for name in values)
+        + ("" if wanted.reviewable is None else f" AND {_REVIEWABLE} = :reviewable")
         + " ORDER BY first_seq DESC LIMIT :limit",
-        {**values, "before": before, "start": start, "stop": stop, "limit": limit},
+        {**values, "reviewable": wanted.reviewable, "before": before, "start": start, "stop": stop, "limit": limit},
     )
     return ((first_seq, decode(Alert, body)) for first_seq, body in rows)
 

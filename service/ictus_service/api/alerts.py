@@ -66,7 +66,7 @@ async def export_events(
     run = run or (current[0] if current else None)
     recording_s = current[1] if current and current[0] == run else 0.0
     table = await log.export(
-        AlertFilter(stream=stream, run=run, kind="seizure"),
+        AlertFilter(stream=stream, run=run),
         lambda extract: pool.run(exports.as_szcore, extract, recording_s=recording_s),
     )
     return _download(table, "text/tab-separated-values", "alerts_events.tsv")
@@ -98,8 +98,8 @@ async def acknowledge(log: Log, caller: Caller, id: PathName, body: Acknowledgem
 async def review(log: Log, caller: Caller, id: PathName, body: Review) -> Alert:
     """Confirm or reject a seizure alert, with a note and a corrected onset."""
     alert = log.latest(id) or await log.get(id)
-    if alert.kind != "seizure":
-        raise ConflictError("only a seizure alert can be reviewed; acknowledge a technical one")
+    if not alert.may_be_seizure:
+        raise ConflictError("only a seizure alert, or one of suspect signal, can be reviewed; acknowledge this one")
     onset_s = alert.alarm_s if body.onset_s is None else body.onset_s
     offset_s = alert.end_s if body.offset_s is None else body.offset_s
     corrected = body.onset_s is not None or body.offset_s is not None
@@ -146,7 +146,7 @@ async def clip_traces(
 async def _with_clip(log: Log, cluster: Cluster, request: Request, alert_id: str) -> Alert:
     alert = await log.get(alert_id)
     if alert.clip_start_s is None:
-        raise NotFoundError("only seizure alerts have clips")
+        raise NotFoundError("only seizure alerts, and those of suspect signal, have clips")
     await defer_to(alert.node, request, cluster)
     return alert
 

@@ -30,8 +30,9 @@ class Reconciler:
             followed = [*stream.faults.active.values(), *filter(None, [stream.seizures.alert])]
             if any(own.id == alert.id and own.active for own in followed):
                 continue
-            if alert.kind == "seizure":
-                message = "Seizure may be going on: another node has taken the stream over"
+            if alert.may_be_seizure:
+                moved = "Seizure may be going on: another node has taken the stream over"
+                message = alert.message if alert.cause else moved
                 corrections.append(changes.closed(alert, "interrupted", message=message, end_s=alert.alarm_s))
             else:
                 corrections.append(changes.closed(alert, "ended", message=alert.message, end_s=None))

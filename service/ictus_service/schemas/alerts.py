@@ -9,7 +9,10 @@ from ictus_service.schemas.common import Label, Request, Seconds
 
 Kind = Literal["seizure", "technical"]
 State = Literal["raised", "escalated", "acknowledged", "ended", "interrupted", "resumed", "reviewed"]
-Cause = Literal["signal_lost", "gaps", "bad_channels", "amplitude", "falling_behind", "storage", "cut_off"]
+Cause = Literal[
+    "signal_lost", "gaps", "bad_channels", "amplitude", "falling_behind", "storage", "cut_off",
+    "drift", "rate", "suspect",
+]  # fmt: skip
 Escalation = Literal["prolonged", "unanswered"]
 Verdict = Literal["confirmed", "rejected"]
 
@@ -50,9 +53,14 @@ class Alert(BaseModel):
     stored: bool = Field(True, description="False if the disk could not take this change")
 
     @property
+    def may_be_seizure(self) -> bool:
+        """Tell whether it has a clip, takes a review, and waits to be seen."""
+        return self.kind == "seizure" or self.cause == "suspect"
+
+    @property
     def is_open(self) -> bool:
-        """Tell whether the alert belongs in view: it is going on, or is a seizure that nobody has acknowledged."""
-        return self.active or (self.kind == "seizure" and self.acknowledged_at is None)
+        """Tell whether the alert belongs in view: it is going on, or may be a seizure and is unacknowledged."""
+        return self.active or (self.may_be_seizure and self.acknowledged_at is None)
 
 
 class AlertPage(BaseModel):

@@ -26,6 +26,7 @@ class Hello(Signal):
 
     run: Name | None = Field(None, description="Names this count of samples; another name starts again from 0")
     results: bool = Field(False, description="Send this stream's epochs back on this socket")
+    replay: bool = Field(False, description="A recording, which may be sent at any speed")
 
 
 class Mark(BaseModel):
@@ -88,6 +89,7 @@ class Attachment(Request):
     markers: Label | None = Field(None, description="The name or source id of a stream of onset markers")
     unit: Label | None = Field(None, description="Replaces the units that the outlet declares")
     channels: list[Label] | None = Field(None, description="Replaces the outlet's labels")
+    replay: bool = Field(False, description="A recording, which may be sent at any speed")
     rename: dict[Label, Label] = Field({}, description="From the stream's label to the model's")
 
 
@@ -113,7 +115,7 @@ class Stream(BaseModel):
     p_early: float | None
     score: float | None = Field(description="What the alarm compares with the threshold")
     alarm: bool
-    reason: str | None = Field(description="Why the latest epoch was not judged")
+    reason: str | None = Field(description="Why the latest epoch was not judged, or why its verdict is in doubt")
     faults: dict[str, str] = Field(description="From channel to fault")
     problems: list[Cause] = Field(description="The causes of its active technical alerts")
     warnings: list[str]

@@ -7,17 +7,18 @@ from dataclasses import dataclass
 
 from ictus_models.detector import Detector
 from ictus_models.results import EpochResult
+from ictus_service.alerts.doubts import DOUBTS, DriftRule, SuspectRule, judge_pace
 from ictus_service.alerts.faults import Faults, QualityRule
 from ictus_service.alerts.seizures import REJOIN_S, SeizureRule
 from ictus_service.archive.trends import TrendRecorder
 from ictus_service.errors import ConflictError, NotFoundError
-from ictus_service.schemas.alerts import Alert
+from ictus_service.schemas.alerts import Alert, Cause
 from ictus_service.schemas.streams import Delays, Mark
 from ictus_service.settings import MEGABYTE
 from ictus_service.streams.clipping import ClipRecorder, clip_start
 from ictus_service.streams.context import Context, Feed
 from ictus_service.streams.history import History
-from ictus_service.streams.meters import RateMeter
+from ictus_service.streams.meters import PaceMeter, RateMeter
 from ictus_service.streams.record import StreamRecord
 from ictus_signals.stream import Samples
 
@@ -68,6 +69,11 @@ class LiveStream:
         )
         self._context = context
         self._quality = QualityRule(self.faults)
+        self._drift = DriftRule(self.faults)
+        self._suspect = SuspectRule(
+            self.faults, prolonged_s=context.settings.prolonged_s, told_until_s=record.suspect_until_s
+        )
+        self._pace = PaceMeter(resuming=record.next_sample > 0 and not record.lsl)
         self._clips: list[ClipRecorder] = []
         self._clips_put_off = False
         self._delays: Delays | None = None
@@ -92,6 +98,13 @@ class LiveStream:
             self._delays = self.record.delays()
         return self._delays
 
+    @property
+    def doubt(self) -> Cause | None:
+        """Why a calm epoch is no promise. Suspect signal counts until somebody has seen its alert."""
+        if any(alert.stream == self.id for alert in self._context.log.suspects.values()):
+            return "suspect"
+        return next((cause for cause in DOUBTS if cause in self.faults.active), None)
+
     def describe(self, history: History, detector: Detector, *, model: str) -> None:
         """Start on a signal with a new detector and an empty history."""
         self._finish_clips()
@@ -101,6 +114,7 @@ class LiveStream:
         self.detector, self.history = detector, history
         self.latest = None
         self.changed = True
+        self._drift.start_afresh()
 
     def push(self, first: int, samples: Samples, *, sent_at: float = math.nan) -> list[EpochResult]:
         """Take a second of samples at most, and return their epochs. `sent_at` is a Unix time on this clock."""
@@ -124,6 +138,7 @@ class LiveStream:
         self._clips_put_off = bool(results) and not self._clips_put_off and 4 * len(samples) <= history.signal.rate_hz
         if self._clips and not self._clips_put_off:
             self._follow_clips()
+        self._keep_pace(history.signal.rate_hz)
         if results and 0 <= (latency_s := time.time() - sent_at) < math.inf:
             self.latencies_s.append(latency_s)
             self._context.observe_latency(latency_s)
@@ -166,6 +181,8 @@ class LiveStream:
         """Stop following a seizure in progress, without calling it over."""
         if self.seizures.interrupt(why, at_s=self.now_s):
             self._seizure_changed()
+        if (alert := self.faults.active.get("suspect")) and self._suspect.interrupt(at_s=self.now_s):
+            self._suspect_ended(alert)
 
     def fail(self) -> None:
         """Give up a detector that has raised an error. The next connection brings a new one."""
@@ -205,6 +222,40 @@ class LiveStream:
         self._context.hub.publish(self.id, result)
         self.trend.push(result)
         self._quality.push(result)
+        self._drift.push(result)
+        self._judge_seizure(result, detector, history)
+        if (result.suspect and not self.seizures.active) or "suspect" in self.faults.active:
+            self._judge_suspect(result, history)
+
+    def _judge_suspect(self, result: EpochResult, history: History) -> None:
+        before = self.faults.active.get("suspect")
+        start_s = clip_start(history, result.end_s) / history.signal.rate_hz
+        if self._suspect.push(result, model=self.record.model, clip_start_s=start_s):
+            if before is None:
+                self._begin_clip(self.faults.active["suspect"], history, result.end_s)
+            else:
+                self._suspect_ended(before)
+
+    def _suspect_ended(self, alert: Alert) -> None:
+        self.record.suspect_until_s, self.changed = self._suspect.told_until_s, True
+        for clip in self._clips:
+            if clip.alert_id == alert.id:
+                clip.alarm_fell(self._suspect.told_until_s)
+
+    def _begin_clip(self, alert: Alert, history: History, alarm_s: float) -> None:
+        most = self._context.settings.max_clip_mb * MEGABYTE
+        self._clips.append(
+            ClipRecorder(self._context.clips, history, alert_id=alert.id, alarm_s=alarm_s, max_bytes=most)
+        )
+
+    def _keep_pace(self, rate_hz: float) -> None:
+        record = self.record
+        if record.replay or (record.lsl and record.lsl.replay):
+            self.faults.clear("rate", at_s=self.now_s)
+        elif pace := self._pace.push(self.now_s, self.heard_at, busy_s=time.monotonic() - self.heard_at):
+            judge_pace(self.faults, pace.ratio, steady=pace.steady, nominal_hz=rate_hz, at_s=self.now_s)
+
+    def _judge_seizure(self, result: EpochResult, detector: Detector, history: History) -> None:
         if not (result.alarm or self.seizures.active):
             return
         before = self.seizures.alert
@@ -212,11 +263,7 @@ class LiveStream:
         if self.seizures.push(result, threshold=detector.threshold, model=self.record.model, clip_start_s=start_s):
             alert = self.seizures.alert
             if alert is not None and (before is None or before.id != alert.id):
-                most = self._context.settings.max_clip_mb * MEGABYTE
-                store = self._context.clips
-                self._clips.append(
-                    ClipRecorder(store, history, alert_id=alert.id, alarm_s=result.end_s, max_bytes=most)
-                )
+                self._begin_clip(alert, history, result.end_s)
             self._seizure_changed()
 
     def _seizure_changed(self) -> None:

@@ -1,7 +1,9 @@
 """How a stream keeps time. Clocks are passed in."""
 
+import itertools
 import math
 from collections import deque
+from typing import NamedTuple
 
 from ictus_service.schemas.streams import Latency
 
@@ -11,6 +13,15 @@ _RATE_AFTER_S = 5.0
 _RATE_TOLERANCE = 5e-4
 _TIMING_NOISE_S = 0.1
 _PLAUSIBLE_S = 3600.0
+_PACE_BLOCK_S = 4.0
+_PACE_BLOCKS = 5
+_EACH_BLOCK_OFF = 0.02
+_STEADY = 1.25
+_FASTEST_AMPLIFIER = 10.5
+"""Times the declared rate. Whatever is faster is a file."""
+_SATURATED = 0.4
+"""A stream that keeps the service busy for this share of the time comes as fast as it is taken."""
+_CATCHING_UP_S = 120.0
 
 
 class LagMeter:
@@ -78,6 +89,64 @@ class RateMeter:
         if abs(rate_hz / nominal_hz - 1) <= max(_RATE_TOLERANCE, _TIMING_NOISE_S / (self._last[1] - self._first[1])):
             return None
         return f"Samples arrive at {rate_hz:.2f} Hz, but the stream declares {nominal_hz:g} Hz"
+
+
+class Pace(NamedTuple):
+    """Seconds of signal for each second on the wall. It is `steady` if only a sample clock can explain it."""
+
+    ratio: float
+    steady: bool
+
+
+class PaceMeter:
+    """How fast samples arrive, by this machine's clock alone: a sender with a wrong rate may have wrong stamps too.
+
+    A stall shows in a block or two and a wrong rate in all. A stream that has fallen behind may hurry until it is back
+    where it was, for two minutes at most; one that is `resuming` after a restart is behind by an unknown time.
+    """
+
+    def __init__(self, *, resuming: bool) -> None:
+        self._points: deque[tuple[float, float, float]] = deque(maxlen=_PACE_BLOCKS)
+        """Of each block's least delayed frame: its arrival, its stream time, and the work done until then."""
+        self._best: tuple[float, float, float] | None = None
+        self._block_ends = self._busy_s = 0.0
+        self._least_delay_s = -math.inf if resuming else math.inf
+        self._hurrying_since: float | None = None
+
+    def push(self, stream_s: float, now: float, *, busy_s: float) -> Pace | None:
+        """Note a frame, and how long it took to judge. Every few seconds, return the pace."""
+        self._busy_s += busy_s
+        best, pace = self._best, None
+        if best is not None and now >= self._block_ends:
+            self._points.append(best)
+            best, pace = None, self._measure(now)
+        if best is None:
+            self._block_ends = now + _PACE_BLOCK_S
+        if best is None or now - stream_s < best[0] - best[1]:
+            self._best = (now, stream_s, self._busy_s)
+        return pace
+
+    def _measure(self, now: float) -> Pace | None:
+        first, last = self._points[0], self._points[-1]
+        behind = last[0] - last[1] > self._least_delay_s - 1.0
+        if len(self._points) < _PACE_BLOCKS:
+            self._least_delay_s = min(self._least_delay_s, first[0] - first[1])
+            return None
+        ratio = (last[1] - first[1]) / (last[0] - first[0])
+        ratios = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in itertools.pairwise(self._points)]
+        fast, slow = min(ratios) > 1 + _EACH_BLOCK_OFF, max(ratios) < 1 - _EACH_BLOCK_OFF
+        if not fast:
+            self._hurrying_since = None
+        elif self._hurrying_since is None:
+            self._hurrying_since = now
+        catching_up = behind and self._hurrying_since is not None and now - self._hurrying_since < _CATCHING_UP_S
+        was_behind = first[0] - first[1] > self._least_delay_s + 1.0
+        if abs(ratio - 1) < _EACH_BLOCK_OFF and self._least_delay_s == -math.inf:
+            self._least_delay_s = last[0] - last[1]
+        self._least_delay_s = min(self._least_delay_s, first[0] - first[1])
+        paced_by_us = (last[2] - first[2]) / (last[0] - first[0]) > _SATURATED or ratio > _FASTEST_AMPLIFIER
+        steady = (fast or slow) and max(ratios) < _STEADY * min(ratios)
+        return Pace(ratio, steady and not paced_by_us and not (catching_up and was_behind))
 
 
 def summarise(latencies_s: deque[float]) -> Latency | None:

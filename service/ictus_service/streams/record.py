@@ -28,6 +28,9 @@ class StreamRecord(BaseModel):
     saved_at: datetime = Field(default_factory=lambda: datetime.now(UTC))
     next_sample: int = 0
     ended: bool = False
+    replay: bool = False
+    suspect_until_s: float = -1.0
+    """The end of the last spell of suspect signal."""
     marks: list[tuple[float, float | None]] = []
     """Onset and duration."""
     alarms: list[tuple[float, float | None]] = []

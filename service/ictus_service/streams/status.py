@@ -6,7 +6,7 @@ from ictus_service.streams.meters import summarise
 
 
 def state_of(stream: LiveStream) -> StreamState:
-    """Put a stream into a word. It is `quiet` only if its latest epoch was judged and its signal is still there."""
+    """Put a stream into a word. It is `quiet` only if its latest epoch was judged, beyond doubt, and not long ago."""
     latest = stream.latest
     if stream.record.ended:
         return "ended"
@@ -16,6 +16,8 @@ def state_of(stream: LiveStream) -> StreamState:
         return "seizure"
     if latest is None:
         return "waiting"
+    if stream.doubt:
+        return "unjudged"
     if latest.reason:
         return "learning" if latest.reason == "learning" else "unjudged"
     return "quiet"
@@ -47,7 +49,7 @@ def status_of(stream: LiveStream, *, node: str) -> Stream:
         p_early=latest.p_early if latest else None,
         score=latest.score if latest else None,
         alarm=stream.seizures.active,
-        reason=latest.reason if latest else None,
+        reason=(latest.reason or stream.doubt) if latest else None,
         faults=dict(latest.faults) if latest else {},
         problems=list(stream.faults.active),
         warnings=[warning for warning in warnings if isinstance(warning, str)],

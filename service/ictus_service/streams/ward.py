@@ -77,6 +77,7 @@ class Ward:
             if stream.record.ended or not stream.tally.received:
                 stream.heard_at = time.monotonic()
             stream.feed, stream.trouble, stream.record.ended = feed, None, False
+            stream.record.replay = hello.replay
             self._keeper.save([stream])
             await self.peers.share_stream(stream_id)
             return stream

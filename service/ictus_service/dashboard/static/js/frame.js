@@ -4,7 +4,7 @@ import { acknowledgeButton, alertAddress, muteButton, streamLink } from "./actio
 import { fill, h, keyedList, refill, setText } from "./dom.js";
 import { capital, some, timeOfDay } from "./format.js";
 import { isSoundBlocked } from "./sound.js";
-import { now, on, state, unacknowledged } from "./state.js";
+import { mayBeSeizure, now, on, state, unacknowledged } from "./state.js";
 import { alertBadge, flags, progress, shape } from "./status.js";
 
 const MOST_ROWS = 50;
@@ -58,26 +58,27 @@ function showLink(mute) {
 }
 
 function showCount(waiting) {
-  const seizures = waiting.filter((alert) => alert.kind === "seizure");
+  const seizures = waiting.filter(mayBeSeizure);
   const count = element("open-count");
   count.hidden = !waiting.length;
   count.classList.toggle("alarm", seizures.length > 0);
   setText(count, String(waiting.length));
   const where = some([...new Set(seizures.map((alert) => alert.stream))], 2);
-  const news = isCutOff() ? "NO CONNECTION" : seizures.length ? `SEIZURE ${where}` : waiting.length && "Fault";
+  const what = seizures.some((alert) => alert.kind === "seizure") ? "SEIZURE" : "POSSIBLE SEIZURE";
+  const news = isCutOff() ? "NO CONNECTION" : seizures.length ? `${what} ${where}` : waiting.length && "Fault";
   const title = news ? `${news} – Ictus` : "Ictus";
   if (document.title !== title) document.title = title;
 }
 
 function updateRow(row, alert) {
-  row.className = `${alert.kind} ${alert.active ? "active" : "past"}`;
+  row.className = `${mayBeSeizure(alert) ? "seizure" : alert.kind} ${alert.active ? "active" : "past"}`;
   refill(row, alert.seq, () => [
     alertBadge(alert),
     h("span", { class: "where" }, alert.stream === null ? "Service" : streamLink(alert.stream)),
     h("span", { class: "when" }, timeOfDay(alert.raised_at)),
     h("span", { class: "what" }),
     flags(alert),
-    alert.kind === "seizure" && h("a", { class: "button", href: alertAddress(alert) }, "Open clip"),
+    mayBeSeizure(alert) && h("a", { class: "button", href: alertAddress(alert) }, "Open clip"),
     acknowledgeButton([alert]),
   ]);
   setText(row.querySelector(".what"), alert.kind === "seizure" ? progress(alert) : capital(alert.message));

@@ -1,6 +1,6 @@
 // The audible alarm, and each bed's timed mute.
 
-import { changed, on, state, unacknowledged } from "./state.js";
+import { changed, mayBeSeizure, on, state, unacknowledged } from "./state.js";
 
 export const MUTE_S = 120;
 
@@ -39,7 +39,7 @@ export function startSound() {
   on("alert", (alert) => {
     // A mute is for what is known. A new seizure, or one that has become prolonged, must be heard.
     const prolonged = alert.state === "escalated" && alert.escalations.at(-1) === "prolonged";
-    if (alert.kind === "seizure" && (alert.state === "raised" || prolonged)) mutedUntil.delete(alert.stream);
+    if (mayBeSeizure(alert) && (alert.state === "raised" || prolonged)) mutedUntil.delete(alert.stream);
   });
 }
 
@@ -59,7 +59,7 @@ export function testSound() {
 
 function wanted() {
   const audible = unacknowledged().filter((alert) => !mutedForS(alert.stream));
-  if (audible.some((alert) => alert.kind === "seizure")) return "seizure";
+  if (audible.some(mayBeSeizure)) return "seizure";
   const cutOff = state.link !== "live" && state.lostAt !== null && !mutedForS(null);
   return audible.length || cutOff ? "technical" : null;
 }

@@ -41,7 +41,8 @@ export function changed() {
   }, 20);
 }
 
-export const isOpen = (alert) => alert.active || (alert.kind === "seizure" && !alert.acknowledged_at);
+export const mayBeSeizure = (alert) => alert.kind === "seizure" || alert.cause === "suspect";
+export const isOpen = (alert) => alert.active || (mayBeSeizure(alert) && !alert.acknowledged_at);
 export const isAdmin = () => state.identity?.roles.includes("admin") ?? false;
 
 /** The service's time, since a tablet's clock may be minutes off. */
@@ -56,7 +57,7 @@ export function applyAlert(alert) {
 
 /** The open alerts that nobody has acknowledged: seizures that go on, other seizures, then faults; newest first. */
 export function unacknowledged() {
-  const urgency = (alert) => (alert.kind === "seizure" ? 1 + alert.active : 0);
+  const urgency = (alert) => (mayBeSeizure(alert) ? 1 + alert.active : 0);
   return [...state.openAlerts.values()]
     .filter((alert) => !alert.acknowledged_at)
     .sort((a, b) => urgency(b) - urgency(a) || Date.parse(b.raised_at) - Date.parse(a.raised_at));

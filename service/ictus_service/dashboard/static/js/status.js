@@ -2,17 +2,23 @@
 
 import { h } from "./dom.js";
 import { capital, clock, count, duration, some, words } from "./format.js";
-import { isOpen, now, state } from "./state.js";
+import { isOpen, mayBeSeizure, now, state } from "./state.js";
 
 const RING = "M12 3a9 9 0 1 0 0 18a9 9 0 1 0 0-18";
 const TRIANGLE = "M12 2.5 22.5 21h-21zM12 9.5v5M12 17.7v.1";
 const DIAMOND = "M12 1.5 22.5 12 12 22.5 1.5 12z";
 
+const DOUBTS = ["suspect", "rate", "drift"];
+const CAUSES = { suspect: "possible seizure", rate: "wrong rate", drift: "unlike training" };
+const cause = (code) => CAUSES[code] ?? words(code);
+
 /** `rank` orders the ward. */
 const STATES = {
   seizure: { rank: 0, text: "Seizure", tone: "alarm", shape: TRIANGLE },
+  suspect: { rank: 0, text: "Possible seizure", tone: "alarm", shape: TRIANGLE },
   no_signal: { rank: 1, text: "No signal", tone: "warning", shape: "M4 4h16v16H4zM9 9l6 6M15 9l-6 6" },
   unjudged: { rank: 1, text: "Cannot judge", tone: "warning", shape: `${DIAMOND}M12 8v4.5M12 16v.1` },
+  doubt: { rank: 1, text: "In doubt", tone: "warning", shape: `${DIAMOND}M12 8v4.5M12 16v.1` },
   quiet: { rank: 2, text: "Quiet", tone: "calm", shape: `${RING}M8 12.5l3 3 5-6.5` },
   learning: {
     rank: 2,
@@ -49,12 +55,16 @@ function bed(stream, alerts) {
   // Alerts arrive at once, and the list of streams only every second.
   const seizure = alerts.find((alert) => alert.kind === "seizure" && alert.active);
   const lost = alerts.some((alert) => alert.cause === "signal_lost");
-  const known = seizure ? "seizure" : lost ? "no_signal" : stream.state;
+  const suspect = alerts.find((alert) => alert.cause === "suspect");
+  const doubt = alerts.find((alert) => DOUBTS.includes(alert.cause));
+  const calm = stream.state === "quiet" || (stream.state === "unjudged" && DOUBTS.includes(stream.reason));
+  const judged = calm && (doubt || stream.reason) ? "doubt" : stream.state;
+  const known = seizure ? "seizure" : lost ? "no_signal" : suspect ? "suspect" : judged;
   const name = state.link === "live" && known in STATES ? known : "unknown";
   const unseen = alerts.filter((alert) => !alert.acknowledged_at);
-  const missed = unseen.some((alert) => alert.kind === "seizure");
-  const rank = name === "seizure" ? -missed : missed ? 0.5 : Math.min(STATES[name].rank, alerts.length ? 1.5 : 3);
-  return { id: stream.id, stream, alerts, unseen, seizure, missed, name, rank, tone: STATES[name].tone };
+  const missed = unseen.some(mayBeSeizure);
+  const rank = name === "seizure" || name === "suspect" ? -missed : missed ? 0.5 : Math.min(STATES[name].rank, alerts.length ? 1.5 : 3);
+  return { id: stream.id, stream, alerts, unseen, seizure, doubt, missed, name, rank, tone: STATES[name].tone };
 }
 
 /** Return the signal quality in words, and whether it is good. */
@@ -63,7 +73,7 @@ export function quality({ stream, name }) {
   if (name === "ended" || name === "waiting") return { text: "Not monitored", good: true };
   if (name === "no_signal") return { text: "No samples arrive", good: false };
   const faults = Object.entries(stream.faults).map(([channel, fault]) => `${channel} ${words(fault)}`);
-  const problems = stream.problems.filter((cause) => cause !== "bad_channels" || !faults.length).map(words);
+  const problems = stream.problems.filter((code) => code !== "bad_channels" || !faults.length).map(cause);
   const reason = name === "unjudged" && stream.reason ? words(stream.reason) : "";
   const trouble = [some(faults, 2), ...problems].filter(Boolean).join("; ") || reason;
   if (trouble) return { text: capital(trouble), good: false };
@@ -71,8 +81,8 @@ export function quality({ stream, name }) {
 }
 
 export function alertBadge(alert) {
-  const name = alert.kind === "seizure" ? "seizure" : alert.cause === "signal_lost" ? "no_signal" : "unjudged";
-  const element = badge(name, capital(words(alert.cause ?? alert.kind)));
+  const name = mayBeSeizure(alert) ? "seizure" : alert.cause === "signal_lost" ? "no_signal" : "unjudged";
+  const element = badge(name, capital(cause(alert.cause ?? alert.kind)));
   element.classList.toggle("over", !isOpen(alert));
   return element;
 }
@@ -82,7 +92,7 @@ export function progress(alert) {
   if (alert.active && state.link !== "live") return "Going on when the connection was lost";
   if (alert.active) return `Going on for ${clock((now() - Date.parse(alert.raised_at)) / 1000)}`;
   if (alert.outcome === "interrupted") return "Lost from sight; it may be going on";
-  return alert.kind === "seizure" ? `Ended; alarm on for ${duration(alert.end_s - alert.alarm_s)}` : "Cleared";
+  return mayBeSeizure(alert) ? `Ended; alarm on for ${duration(alert.end_s - alert.alarm_s)}` : "Cleared";
 }
 
 /** Labels for what makes an alert more pressing. */

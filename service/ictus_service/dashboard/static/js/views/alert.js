@@ -5,7 +5,7 @@ import { address, ApiError, coalesced, get, path, poll } from "../api.js";
 import { facts, fill, h, panel, refill, setText } from "../dom.js";
 import { capital, clock, dateAndTime, probability, timeOfDay } from "../format.js";
 import { clipEeg } from "../plots/clip-eeg.js";
-import { isOpen, now, on } from "../state.js";
+import { isOpen, mayBeSeizure, now, on } from "../state.js";
 import { alertBadge, flags, progress } from "../status.js";
 import { reviewForm } from "./review.js";
 
@@ -37,7 +37,7 @@ function build(root, signal, alert) {
     h("div"),
     h("ol", { class: "history" }),
   ];
-  const seizure = alert.kind === "seizure" && seizureParts(alert, () => alert, signal);
+  const seizure = mayBeSeizure(alert) && seizureParts(alert, () => alert, signal);
   const title = h("h1", {}, alert.stream === null ? "Service" : streamLink(alert.stream));
   fill(
     root,

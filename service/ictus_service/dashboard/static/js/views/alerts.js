@@ -4,7 +4,7 @@ import { acknowledgeButton, alertAddress, streamLink } from "../actions.js";
 import { address, coalesced, get, ignoreApiError } from "../api.js";
 import { field, fill, h, keyedList, options, refill, select, setText, table } from "../dom.js";
 import { capital, dateAndTime } from "../format.js";
-import { isOpen, on, state } from "../state.js";
+import { isOpen, mayBeSeizure, on, state } from "../state.js";
 import { alertBadge, flags, progress } from "../status.js";
 
 const PAGE = 100;
@@ -17,7 +17,7 @@ const STANDINGS = {
   All: {},
   Open: { open: true },
   "Not acknowledged": { acknowledged: false },
-  "To review": { kind: "seizure", verdict: "none" },
+  "To review": { reviewable: true, verdict: "none" },
   Confirmed: { verdict: "confirmed" },
   Rejected: { verdict: "rejected" },
 };
@@ -97,7 +97,7 @@ export function alertsView(root, signal) {
 
 function updateRow(row, alert) {
   refill(row, alert.seq, () => {
-    const review = alert.kind === "seizure" && [
+    const review = mayBeSeizure(alert) && [
       h("a", { href: alertAddress(alert) }, alert.verdict ? capital(alert.verdict) : "Review the clip"),
       alert.note && h("bdi", { class: "note" }, alert.note),
     ];

@@ -57,7 +57,7 @@ export function streamView(root, signal, id) {
     missing.hidden = Boolean(bed);
     if (!bed) return;
     refill(status, bed.name, () => badge(bed.name));
-    setText(news, [bed.seizure && progress(bed.seizure), quality(bed).text].filter(Boolean).join(" · "));
+    setText(news, [bed.seizure && progress(bed.seizure), bed.doubt?.message ?? quality(bed).text].filter(Boolean).join(" · "));
     mute.update();
     live.eeg.say(NOT_LIVE[bed.name] ?? (live.isPaused() ? "Paused" : ""));
     live.eeg.highlight(bed.stream.used_channels);

@@ -5,7 +5,7 @@ import { arrange, fill, h, refill, setText } from "../dom.js";
 import { byName, count, probability, timeOfDay } from "../format.js";
 import { HISTORY_S, recent } from "../history.js";
 import { Chart, legend } from "../plots/chart.js";
-import { on } from "../state.js";
+import { mayBeSeizure, on } from "../state.js";
 import { badge, beds, progress, quality } from "../status.js";
 
 const SPACIOUS_BEDS = 8;
@@ -105,9 +105,11 @@ function headline(bed) {
     const notes = [...bed.seizure.escalations, bed.seizure.acknowledged_at && "acknowledged"];
     return [progress(bed.seizure), ...notes].filter(Boolean).join(", ");
   }
-  const past = bed.unseen.find((alert) => alert.kind === "seizure");
+  const past = bed.unseen.find(mayBeSeizure);
   if (past?.outcome === "interrupted") return "A seizure may be going on";
+  if (past?.cause) return `Large rhythmic signal at ${timeOfDay(past.raised_at)}; check the patient`;
   if (past) return `Seizure at ${timeOfDay(past.raised_at)}, not acknowledged`;
+  if (bed.name === "doubt") return "A seizure could be missed";
   return bed.name === "learning" ? "Cannot raise an alarm yet" : "";
 }
 
