@@ -8,7 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ictus_service.api.bodies import respond
 from ictus_service.errors import TooLargeError
+from ictus_service.jobs.blocks import BLOCK_BYTES, in_blocks
 from ictus_service.schemas.streams import Signal
 from ictus_service.streams.history import History
 from ictus_service.streams.json_frames import as_samples, read_message
@@ -68,3 +70,16 @@ def test_history_read_in_turns_never_passes_newer_samples_off_as_older(seconds_a
     kept = np.isfinite(samples[:, 0])
     assert (turns > 30, kept.all(), kept[0]) == (True, whole, True)
     np.testing.assert_array_equal(samples[kept, -1], np.arange(start, stop)[kept])
+
+
+def test_long_answer_goes_out_whole_and_each_block_is_let_go_as_it_is_sent():
+    answer = np.random.default_rng(0).bytes(2 * BLOCK_BYTES + 7)
+    blocks = in_blocks(answer)
+    response = respond(blocks, "text/csv")
+
+    async def receive():
+        return [(piece, len(blocks)) async for piece in response.body_iterator]
+
+    pieces, still_held = zip(*asyncio.run(receive()), strict=True)
+    assert (b"".join(pieces) == answer, response.headers["content-length"]) == (True, str(len(answer)))
+    assert list(dict.fromkeys(still_held)) == [2, 1, 0]

@@ -1,5 +1,6 @@
 """Routes of alerts and their clips."""
 
+from collections import deque
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -159,5 +160,5 @@ def _person(caller: Identity, claimed: str | None) -> str:
     return claimed or caller.name or "anonymous"
 
 
-def _download(body: bytes, media_type: str, name: str) -> Response:
+def _download(body: bytes | deque[bytes], media_type: str, name: str) -> Response:
     return respond(body, media_type, headers={"content-disposition": f'attachment; filename="{name}"'})

@@ -1,6 +1,7 @@
 """Large bodies, in and out. Copying 100 MB in one go would hold up the live streams."""
 
 import asyncio
+from collections import deque
 from collections.abc import AsyncIterator, Mapping
 
 from starlette.requests import Request
@@ -15,15 +16,23 @@ async def read_body(request: Request) -> bytes:
 
 
 def respond(
-    body: bytes | bytearray, media_type: str | None, *, status: int = 200, headers: Mapping[str, str] | None = None
+    body: bytes | bytearray | deque[bytes],
+    media_type: str | None,
+    *,
+    status: int = 200,
+    headers: Mapping[str, str] | None = None,
 ) -> Response:
-    """Return a response that is sent in pieces, if it is long."""
-    if len(body) <= _PIECE_BYTES:
-        return Response(bytes(body), status, headers, media_type)
+    """Return a response that is sent in pieces, if it is long. A queue of blocks is emptied as they are sent."""
+    blocks = body if isinstance(body, deque) else deque([body])
+    length = sum(map(len, blocks))
+    if length <= _PIECE_BYTES:
+        return Response(b"".join(blocks), status, headers, media_type)
 
     async def pieces() -> AsyncIterator[bytes]:
-        for start in range(0, len(body), _PIECE_BYTES):
-            yield bytes(body[start : start + _PIECE_BYTES])
-            await asyncio.sleep(0)
+        while blocks:
+            block = blocks.popleft()
+            for start in range(0, len(block), _PIECE_BYTES):
+                yield bytes(block[start : start + _PIECE_BYTES])
+                await asyncio.sleep(0)
 
-    return StreamingResponse(pieces(), status, {**(headers or {}), "content-length": str(len(body))}, media_type)
+    return StreamingResponse(pieces(), status, {**(headers or {}), "content-length": str(length)}, media_type)

@@ -1,15 +1,17 @@
 """Jobs on a clip. Each takes the path that `ClipStore.locate` gave."""
 
+from collections import deque
 from pathlib import Path
 
 from ictus_service.archive.clip_files import Clip, from_edf, read_clip, to_edf
 from ictus_service.archive.traces import encode_traces, step_for
+from ictus_service.jobs.blocks import in_blocks
 
 
-def as_edf(path: Path) -> bytes:
+def as_edf(path: Path) -> deque[bytes]:
     """Return a clip as EDF+, as far as it has been recorded."""
     found = read_clip(path)
-    return found if isinstance(found, bytes) else to_edf(*found)
+    return in_blocks(found if isinstance(found, bytes) else to_edf(*found))
 
 
 def as_traces(path: Path, *, origin_s: float, start_s: float | None, duration_s: float | None, points: int) -> bytes:
