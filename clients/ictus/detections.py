@@ -4,10 +4,11 @@ import csv
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
-from ictus_models.results import EpochResult
+from ictus_models.results import EpochResult, Reason
 from ictus_signals.errors import IctusError
 from ictus_signals.spreadsheets import inert
 from ictus_signals.stream import Seizure
@@ -29,7 +30,7 @@ class Alarm:
 
 @dataclass
 class Fault:
-    """A run of epochs that were not judged for one reason, or in which one channel had one fault."""
+    """A run of epochs that were not judged for one reason, or with one drift, or one fault of one channel."""
 
     start_s: float
     end_s: float
@@ -45,6 +46,13 @@ class Detections:
     unjudged: int = 0
     alarms: list[Alarm] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
+    drifts: list[str] = field(default_factory=list)
+    """What was said of each spell in which the background was far from the model's training."""
+
+    @property
+    def reasons(self) -> set[str]:
+        """Why epochs were not judged."""
+        return {fault.problem for fault in self.faults} & set(get_args(Reason))
 
 
 def output_paths(recordings: Iterable[Path], folder: Path) -> dict[Path, list[Path]]:
@@ -132,6 +140,11 @@ class _Collector:
             self._alarm.peak = max(self._alarm.peak, result.p_ictal or 0.0)
             self._alarm = self._alarm if result.alarm else None
         problems = [*([(None, result.reason)] if result.reason else []), *result.faults]
+        problems += [(label, "possible_seizure") for label in result.suspect]
+        if result.drift:
+            problems.append((None, f"drift_{result.drift.kind}"))
+            if problems[-1] not in self._faults:
+                found.drifts.append(f"from {end_s:g} s: {result.drift.detail}")
         self._faults = {key: self._faults.get(key) or self._new_fault(end_s, *key) for key in problems}
         for fault in self._faults.values():
             fault.end_s = end_s

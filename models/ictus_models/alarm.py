@@ -33,13 +33,14 @@ class Evidence:
     """Smooths a classifier's votes, and scores them for the alarm.
 
     What follows a seizure, and much muscle artefact, resembles a late seizure rather than an onset. So the score
-    counts late votes for less. It is also marked down while the last minute has scored high, as a waking state
-    that training never saw will. Neither applies to votes that stay nearly unanimous for several seconds, so a
-    seizure whose onset went unseen still raises the alarm.
+    counts late votes for less, until they have lasted. It is also marked down while the last minute has scored high,
+    as a waking state that training never saw will. Neither applies to votes that stay nearly unanimous for several
+    seconds, so a seizure whose onset went unseen still raises the alarm.
     """
 
     def __init__(self, settings: AlarmSettings, *, hop_s: float) -> None:
         self._late_weight = settings.late_weight
+        self._lasting_weight = settings.lasting_weight
         self._background_weight = settings.background_weight
         self._background = 0.0
         self._early_fades = settings.early_fades
@@ -62,7 +63,8 @@ class Evidence:
         p_ictal = min((self._early + self._late) / self._seen, 1.0)
         p_early = min(self._early / self._seen, p_ictal)
         onset = self._early + self._late_weight * self._late
-        score = max(onset * (1 - self._background_weight * self._background), self._sustained**_SUSTAINED_POWER)
+        evidence = max(onset, self._lasting_weight * self._sustained)
+        score = max(evidence * (1 - self._background_weight * self._background), self._sustained**_SUSTAINED_POWER)
         if self._sustained < _UNMISTAKABLE:  # or one seizure would hide the next
             self._background += self._hop_s / _BACKGROUND_S * (onset - self._background)
         if self._early_fades:

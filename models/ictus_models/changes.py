@@ -10,7 +10,8 @@ from ictus_signals.lanes import kernel
 from ictus_signals.quality import USABLE, QualityCheck
 from ictus_signals.stream import Samples
 
-_N_NAMED = 3
+N_NAMED = 3
+
 _RECENT_S = 1.0
 _BACKGROUND_S = 30.0
 
@@ -37,7 +38,7 @@ class ChangeTracker:
     def most_changed(self) -> tuple[str, ...]:
         """Return up to three labels, the most changed first."""
         change = np.fmax(np.abs(self._recent - self._background), 0).sum(axis=1)
-        return tuple(self._labels[index] for index in np.argsort(-change, kind="stable")[:_N_NAMED])
+        return tuple(self._labels[index] for index in np.argsort(-change, kind="stable")[:N_NAMED])
 
 
 @kernel

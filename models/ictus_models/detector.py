@@ -5,9 +5,10 @@ from typing import Protocol
 from numpy.typing import ArrayLike
 
 from ictus_models.alarm import AlarmRule, Verdict
-from ictus_models.changes import ChangeTracker
+from ictus_models.drift import DriftWatch
 from ictus_models.frontend import Frontend, Observation
 from ictus_models.results import EpochResult, Reason
+from ictus_signals.quality import QualityCheck
 from ictus_signals.stream import Samples
 
 
@@ -21,10 +22,23 @@ class Scorer(Protocol):
         """Forget recent evidence: an epoch could not be judged."""
 
 
+class Changes(Protocol):
+    """The part of a detector that tells where a seizure is."""
+
+    def push(self, quality: QualityCheck, *, calm: bool) -> None:
+        """Take the latest epoch's levels. Only calm epochs count as background."""
+
+    def most_changed(self) -> tuple[str, ...]:
+        """Return up to three labels, the most changed first."""
+
+
 class Detector:
     """Judges one stream. Get one from `Model.detector`. It does no I/O, and one thread at a time may use it."""
 
-    def __init__(self, frontend: Frontend, scorer: Scorer, rule: AlarmRule, changes: ChangeTracker) -> None:
+    def __init__(
+        self, frontend: Frontend, scorer: Scorer, rule: AlarmRule, changes: Changes, drift: DriftWatch | None = None
+    ) -> None:
+        self._drift = drift
         self._frontend = frontend
         self._scorer = scorer
         self._rule = rule
@@ -60,8 +74,11 @@ class Detector:
         return [self._judge(observation) for observation in self._frontend.push(samples, first_sample)]
 
     def _judge(self, observation: Observation) -> EpochResult:
-        end_sample, epoch, reason, faults = observation
+        end_sample, epoch, reason, faults, suspect = observation
         end_s = end_sample / self._rate_hz
+        if self._drift and epoch is not None:
+            epoch = self._drift.push(epoch, self._frontend.quality, alarm=self._rule.on)
+        doubts = self._drift.drift if self._drift else None, suspect
         if epoch is None:
             self._scorer.interrupt()
         else:
@@ -72,8 +89,8 @@ class Detector:
                 self._changes.push(self._frontend.quality, calm=calm)
                 changed = self._changes.most_changed() if alarm else ()
                 p_ictal, p_early, score = verdict
-                return EpochResult(end_s, p_ictal, p_early, alarm, None, faults, changed, end_sample, score)
+                return EpochResult(end_s, p_ictal, p_early, alarm, None, faults, changed, end_sample, score, *doubts)
             reason = verdict
             self._changes.push(self._frontend.quality, calm=reason == "learning")
         alarm = self._rule.blind(self.next_sample / self._rate_hz)
-        return EpochResult(end_s, None, None, alarm, reason, faults, (), end_sample)
+        return EpochResult(end_s, None, None, alarm, reason, faults, (), end_sample, None, *doubts)

@@ -9,11 +9,13 @@ from numpy.typing import ArrayLike
 from ictus_models.manifest import RankedChannel, Wiring
 from ictus_models.recipe import EpochSettings, Preparation
 from ictus_models.results import Reason
+from ictus_models.suspicion import RhythmWatch
 from ictus_signals import quality
 from ictus_signals.channels import match_channels, renamed
 from ictus_signals.epochs import RATE_TOLERANCE, Epocher
 from ictus_signals.errors import RateError, SampleError, UnitError
 from ictus_signals.lanes import as_lanes
+from ictus_signals.mains import MainsRemover
 from ictus_signals.preparation import Preparer, filter_sections
 from ictus_signals.stream import Samples, StreamInfo
 from ictus_signals.units import microvolts_per
@@ -45,6 +47,7 @@ class Observation(NamedTuple):
     """A lane array that holds only until the next observation."""
     reason: Reason | None = None
     faults: tuple[tuple[str, str], ...] = ()
+    suspect: tuple[str, ...] = ()
 
 
 class Frontend:
@@ -86,12 +89,15 @@ class Frontend:
             preparer=None if plain else Preparer(pairs, n_averaged=len(wiring.averaged), sections=sections),
             n_prepared=len(pairs),
         )
+        rate_hz, n_samples = wiring.rate_hz, round(epoch.length_s * wiring.rate_hz)
+        limits = [channel.limits for channel in wiring.channels]
         self.quality = quality.QualityCheck(
-            rate_hz=wiring.rate_hz,
-            n_samples=round(epoch.length_s * wiring.rate_hz),
-            sources=pairs,
-            limits=[channel.limits for channel in wiring.channels],
+            rate_hz=rate_hz, n_samples=n_samples, sources=pairs, limits=limits, hop_s=epoch.hop_s
         )
+        self._rhythms = RhythmWatch(self.labels, [channel.typical_uv for channel in wiring.channels], rate_hz=rate_hz)
+        self._mains = None
+        if preparation.remove_mains:
+            self._mains = MainsRemover(rate_hz=rate_hz, n_samples=n_samples, n_channels=len(pairs))
         self._typical_uv = [channel.typical_uv or 1.0 for channel in wiring.channels]
         importance = {each.label: each.importance for each in ranking}
         weights = [importance.get(label, 0.0) for label in wiring.labels]
@@ -111,7 +117,11 @@ class Frontend:
             elif self.quality.push(raw, prepared):
                 yield self._with_faults(end_sample, prepared)
             else:
-                yield Observation(end_sample, prepared)
+                yield Observation(end_sample, self._to_judge(prepared))
+
+    def _to_judge(self, epoch: Samples) -> Samples:
+        self._rhythms.has_judged = True
+        return self._mains.push(epoch) if self._mains else epoch
 
     def _checked(self, samples: ArrayLike) -> Samples:
         if type(samples) is np.ndarray and samples.dtype == np.float32 and samples.flags.aligned:
@@ -137,12 +147,14 @@ class Frontend:
         faults = tuple((label, quality.FAULTS[code]) for label, code in zip(self.labels, codes, strict=True) if code)
         bad = [channel for channel, code in enumerate(codes) if code > quality.USABLE]
         # With the focus flat, or driven off the scale by a seizure, quiet stand-ins would report calm.
-        if 3 * len(bad) > len(codes) or self._focus.issubset(bad):
+        judged = 3 * len(bad) <= len(codes) and not self._focus.issubset(bad)
+        suspect = self._rhythms.push(end_sample / self.info.rate_hz, epoch, self.quality, judged=judged) if bad else ()
+        if not judged:
             n_implausible = sum(code >= quality.TOO_LARGE for code in codes)
-            return Observation(
-                end_sample, None, "amplitude" if 2 * n_implausible > len(bad) else "bad_channels", faults
-            )
-        return Observation(end_sample, self._with_stand_ins(epoch, bad) if bad else epoch, None, faults)
+            reason: Reason = "amplitude" if 2 * n_implausible > len(bad) else "bad_channels"
+            return Observation(end_sample, None, reason, faults, suspect)
+        mended = self._with_stand_ins(epoch, bad) if bad else epoch
+        return Observation(end_sample, self._to_judge(mended), None, faults, suspect)
 
     def _with_stand_ins(self, epoch: Samples, bad: list[int]) -> Samples:
         """Fill each bad channel from the good one nearest in rank.

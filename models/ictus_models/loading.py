@@ -6,6 +6,7 @@ from pathlib import Path
 from ictus_models.adaptive import AdaptiveModel
 from ictus_models.errors import ModelError
 from ictus_models.frontend import Source
+from ictus_models.manifest import AnyManifest, ArchiveManifest
 from ictus_models.model import Model
 from ictus_models.modelfile import MAX_UNPACKED_BYTES, unpack
 from ictus_models.trained import TrainedModel
@@ -25,13 +26,21 @@ def load_model(path: str | PathLike[str]) -> Model:
     return parse_model(data, name=Path(path).stem)
 
 
-def parse_model(data: bytes, *, name: str, max_unpacked_bytes: int = MAX_UNPACKED_BYTES) -> TrainedModel:
+def parse_model(data: bytes, *, name: str, max_unpacked_bytes: int = MAX_UNPACKED_BYTES) -> Model:
     """Check and open the bytes of a model file. Whatever is wrong with them, the error is a `ModelError`."""
     try:
-        model = TrainedModel(name, *unpack(data, max_unpacked_bytes=max_unpacked_bytes))
-        model.detector_for(Source.aligned(model.manifest.wiring.rate_hz, model.manifest.wiring.electrodes))
+        model = assemble(name, *unpack(data, max_unpacked_bytes=max_unpacked_bytes))
+        if (card := model.card()).channels:
+            model.detector_for(Source.aligned(card.rate_hz, card.channels))
     except ModelError as error:
         raise ModelError(f"model '{name}' {error}") from None
     except IctusError as error:
         raise ModelError(f"model '{name}' cannot run: {error}") from None
     return model
+
+
+def assemble(name: str, manifest: AnyManifest, graph: bytes, *, checked_copy: Path | None = None) -> Model:
+    """Return the model that a file's contents describe. `checked_copy` is as for `OnnxClassifier`."""
+    if isinstance(manifest, ArchiveManifest):
+        return AdaptiveModel(name, (manifest, graph), checked_copy)
+    return TrainedModel(name, manifest, graph, checked_copy=checked_copy)

@@ -1,6 +1,6 @@
 """The JSON half of a model file."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,8 +8,11 @@ from ictus_models.recipe import Label, Recipe, Section, Share
 from ictus_signals.preparation import Derivation
 from ictus_signals.quality import Limits
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 is format 2 without the keys that have been added, whose defaults leave such a model as it was."""
 MOST_CHANNELS = 1024
+_MOST_BANDS = 16
+_Decades = Annotated[float, Field(ge=-40, le=40)]
 
 EARLY, LATE, INTERICTAL = range(3)
 """The classes, as classifiers number them."""
@@ -23,6 +26,8 @@ class ModelChannel(Section):
     typical_uv: float | None = Field(None, gt=0)
     """The median standard deviation of a seizure-free epoch."""
     limits: Limits = Limits()
+    band_levels: tuple[_Decades, ...] = Field((), max_length=_MOST_BANDS)
+    """The median log power of a seizure-free epoch, in each of the bands of `features.bands`."""
 
 
 class Wiring(Section):
@@ -34,6 +39,14 @@ class Wiring(Section):
     """The electrodes of the average reference, if there is one."""
     twins: tuple[Label, ...] = ()
     """Labels that stood twice in training, over one and the same signal."""
+    band_ranges: tuple[tuple[_Decades, _Decades], ...] = Field((), max_length=_MOST_BANDS)
+    """For each band, how far below and above their `band_levels` the channels went together in training."""
+
+    @model_validator(mode="after")
+    def _same_bands(self) -> Self:
+        if any(len(channel.band_levels) != len(self.band_ranges) for channel in self.channels):
+            raise ValueError("every channel needs a level for each of the band_ranges")
+        return self
 
     @property
     def labels(self) -> list[str]:
@@ -75,9 +88,9 @@ class Validation(Section):
 
 
 class Manifest(Section):
-    """Everything about a trained model but its graph."""
+    """Everything about a patient's model but its graph."""
 
-    format_version: Literal[1] = 1
+    format_version: Literal[1, 2] = 2
     recipe: Recipe
     wiring: Wiring
     ranking: tuple[RankedChannel, ...] = ()
@@ -94,3 +107,19 @@ class Manifest(Section):
         if INTERICTAL not in self.classes or not 2 <= len(self.classes) == len(set(self.classes)):
             raise ValueError("classes must be interictal and at least one ictal class, each once")
         return self
+
+
+class ArchiveManifest(Section):
+    """Everything but the graph about a model for any patient. The graph's classes are background and seizure."""
+
+    format_version: Literal[2] = 2
+    recipe: Literal["adaptive"] = "adaptive"
+    features: tuple[Label, ...]
+    seed: int
+    threshold: float = Field(gt=0, le=1)
+    validation: Validation
+    """From folds in which whole people were held out."""
+    notes: tuple[str, ...] = ()
+
+
+AnyManifest = Manifest | ArchiveManifest

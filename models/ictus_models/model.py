@@ -2,6 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Generic, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -9,9 +12,12 @@ from pydantic import BaseModel, Field
 from ictus_models.alarm import AlarmRule
 from ictus_models.detector import Detector
 from ictus_models.frontend import Source
-from ictus_models.manifest import RankedChannel, Validation
+from ictus_models.manifest import AnyManifest, RankedChannel, Validation
+from ictus_models.modelfile import pack
 from ictus_signals.errors import ChannelError
 from ictus_signals.stream import StreamInfo
+
+_Manifest = TypeVar("_Manifest", bound=AnyManifest)
 
 
 class ModelCard(BaseModel):
@@ -81,3 +87,23 @@ class Model(ABC):
 
     def _typical_uv(self) -> float:
         return 30.0
+
+
+class StoredModel(Model, Generic[_Manifest]):
+    """A model that is a manifest and an ONNX graph."""
+
+    def __init__(self, name: str, manifest: _Manifest, graph: bytes) -> None:
+        self.name = name
+        self.manifest = manifest
+        self._graph = graph
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model file. Whatever was at `path` stays whole until the new file is."""
+        path = Path(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f".{path.name}.partial")
+        try:
+            partial.write_bytes(pack(self.manifest, self._graph))
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)

@@ -9,7 +9,7 @@ import zlib
 from pydantic import ValidationError
 
 from ictus_models.errors import ModelError
-from ictus_models.manifest import FORMAT_VERSION, Manifest
+from ictus_models.manifest import FORMAT_VERSION, AnyManifest, ArchiveManifest, Manifest
 from ictus_models.recipe import explain
 
 MAX_UNPACKED_BYTES = 512 * 2**20
@@ -19,8 +19,9 @@ _MAX_JSON_BYTES = 4 * 2**20
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
 
 
-def pack(manifest: Manifest, graph: bytes) -> bytes:
+def pack(manifest: AnyManifest, graph: bytes) -> bytes:
     """Return a model file. It holds no date, so the same model gives the same bytes."""
+    manifest = manifest.model_copy(update={"format_version": FORMAT_VERSION})
     members = {_MANIFEST: manifest.model_dump_json(indent=2).encode(), _GRAPH: graph}
     members[_CHECKSUMS] = json.dumps(_checksums(members), indent=2).encode()
     buffer = io.BytesIO()
@@ -32,7 +33,7 @@ def pack(manifest: Manifest, graph: bytes) -> bytes:
     return buffer.getvalue()
 
 
-def unpack(data: bytes, *, max_unpacked_bytes: int = MAX_UNPACKED_BYTES) -> tuple[Manifest, bytes]:
+def unpack(data: bytes, *, max_unpacked_bytes: int = MAX_UNPACKED_BYTES) -> tuple[AnyManifest, bytes]:
     """Return the manifest and graph of a model file, or raise a `ModelError` that continues "the model …"."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -41,7 +42,7 @@ def unpack(data: bytes, *, max_unpacked_bytes: int = MAX_UNPACKED_BYTES) -> tupl
                     f"unpacks to {size:,} bytes, over the limit of {max_unpacked_bytes:,}; use fewer trees"
                 )
             members = {_MANIFEST: _member(archive, _MANIFEST, _MAX_JSON_BYTES)}
-            _check_version(json.loads(members[_MANIFEST]))
+            kind = _kind_of(json.loads(members[_MANIFEST]))
             members[_GRAPH] = _member(archive, _GRAPH, max_unpacked_bytes)
             recorded = json.loads(_member(archive, _CHECKSUMS, _MAX_JSON_BYTES))
     except ModelError:
@@ -51,7 +52,7 @@ def unpack(data: bytes, *, max_unpacked_bytes: int = MAX_UNPACKED_BYTES) -> tupl
     if recorded != _checksums(members):
         raise ModelError("is damaged: its contents do not match their checksums; copy it again, or run ictus train")
     try:
-        return Manifest.model_validate_json(members[_MANIFEST]), members[_GRAPH]
+        return kind.model_validate_json(members[_MANIFEST]), members[_GRAPH]
     except ValidationError as error:
         raise ModelError(f"has a faulty manifest ({explain(error)}); train it again") from None
 
@@ -72,9 +73,9 @@ def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:
         return member.read(entry.file_size + 1)  # a bounded read, whatever the stream would inflate to
 
 
-def _check_version(document: object) -> None:
-    version = document.get("format_version") if isinstance(document, dict) else None
-    if not isinstance(version, int):
+def _kind_of(document: object) -> type[AnyManifest]:
+    if not isinstance(document, dict) or not isinstance(version := document.get("format_version"), int):
         raise ValueError("its manifest has no format_version")
     if version > FORMAT_VERSION:
         raise ModelError(f"has format version {version}, and this Ictus reads up to {FORMAT_VERSION}; upgrade Ictus")
+    return ArchiveManifest if document.get("recipe") == "adaptive" else Manifest

@@ -39,6 +39,10 @@ class Preparation(Section):
     montage: Montage = "none"
     highpass_hz: float | None = Field(None, gt=0)
     notch_hz: float | None = Field(None, gt=0)
+    remove_mains: bool = False
+    """Whether 50 and 60 Hz and their harmonics are fitted to each epoch and taken out."""
+    follow_gain: bool = False
+    """Whether a stream whose whole background is larger or smaller than in training is scaled back."""
     rename: dict[Label, Label] = {}
     exclude: tuple[Label, ...] = ()
 
@@ -85,6 +89,10 @@ class TrainingSettings(Section):
     folds: int = Field(5, ge=2, le=50)
     most_background_s: float = Field(3600.0, ge=10)
     most_ictal_s: float = Field(3600.0, ge=30)
+    most_confusing_s: float = Field(1200.0, ge=0)
+    """Of the background that was thinned away, what a first model takes for a seizure is added, up to this."""
+    disturb: bool = False
+    """Whether it also learns from disturbed copies of the signal, and so may judge muscle and clipping."""
     seed: int = Field(0, ge=0, lt=2**32)
 
 
@@ -93,11 +101,15 @@ class AlarmSettings(Section):
 
     tuning: Literal["epochs", "events"] = "epochs"
     """The threshold balances the sensitivity and specificity of epochs, or parts seizures from false alarms."""
+    threshold_range: tuple[Share, Share] = (0.68, 0.76)
+    """Minutes of background say little of a night's, so tuning by events keeps within this."""
     operating_point: OperatingPoint = "balanced"
     false_alarms_per_hour: float | None = Field(None, ge=0)
     smoothing_s: float = Field(0.0, ge=0, le=60)
     late_weight: Share = 1.0
     """What a late-seizure vote is worth in the score, against an early one."""
+    lasting_weight: Share = 0.0
+    """What any vote is worth in the score once it has lasted some seconds."""
     background_weight: Share = 0.0
     """How far the score is marked down for having been high over the last minute."""
     early_fades: bool = False
@@ -105,6 +117,13 @@ class AlarmSettings(Section):
     hold_s: float = Field(0.0, ge=0, le=60)
     """How long the score must stay at the threshold. Tuning by events may lengthen it for a model of few channels."""
     release_s: float = Field(10.0, ge=0, le=600)
+
+    @field_validator("threshold_range")
+    @classmethod
+    def _ascending(cls, bounds: tuple[float, float]) -> tuple[float, float]:
+        if bounds[0] > bounds[1]:
+            raise ValueError(f"the lower bound must come first, not {list(bounds)}")
+        return bounds
 
 
 class Recipe(Section):

@@ -1,29 +1,32 @@
 """A model trained for one patient."""
 
 import math
-from os import PathLike
 from pathlib import Path
 from statistics import median
 
 from ictus_models.alarm import AlarmRule, Evidence, Verdict
 from ictus_models.changes import ChangeTracker
 from ictus_models.detector import Detector
+from ictus_models.drift import DriftWatch
 from ictus_models.features.base import EpochShape
 from ictus_models.features.engine import FeatureEngine
 from ictus_models.frontend import Frontend, Source
 from ictus_models.inference import OnnxClassifier
 from ictus_models.manifest import EARLY, LATE, Manifest, Wiring
-from ictus_models.model import Model, ModelCard
-from ictus_models.modelfile import pack
+from ictus_models.model import ModelCard, StoredModel
 from ictus_models.recipe import Recipe
 from ictus_models.results import Reason
 from ictus_signals.stream import Samples
 
 
+def epoch_shape(recipe: Recipe, wiring: Wiring) -> EpochShape:
+    """Describe a recipe's epochs of a wiring's channels."""
+    return EpochShape(wiring.rate_hz, round(recipe.epoch.length_s * wiring.rate_hz), wiring.labels)
+
+
 def feature_engine(recipe: Recipe, wiring: Wiring) -> FeatureEngine:
     """Return the engine for a recipe's features on a wiring's channels."""
-    n_samples = round(recipe.epoch.length_s * wiring.rate_hz)
-    return FeatureEngine(recipe.features, EpochShape(wiring.rate_hz, n_samples, wiring.labels))
+    return FeatureEngine(recipe.features, epoch_shape(recipe, wiring))
 
 
 def alarm_rule(recipe: Recipe, threshold: float, hold_s: float) -> AlarmRule:
@@ -31,28 +34,15 @@ def alarm_rule(recipe: Recipe, threshold: float, hold_s: float) -> AlarmRule:
     return AlarmRule(threshold, hold_s=hold_s, release_s=recipe.alarm.release_s, hop_s=recipe.epoch.hop_s)
 
 
-class TrainedModel(Model):
+class TrainedModel(StoredModel[Manifest]):
     """A manifest and the ONNX classifier that goes with it."""
 
     def __init__(self, name: str, manifest: Manifest, graph: bytes, *, checked_copy: Path | None = None) -> None:
-        self.name = name
-        self.manifest = manifest
-        self._graph = graph
+        super().__init__(name, manifest, graph)
         self.engine = feature_engine(manifest.recipe, manifest.wiring)
         self.classifier = OnnxClassifier(
             graph, n_features=len(self.engine.names), n_classes=len(manifest.classes), checked_copy=checked_copy
         )
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the model file. Whatever was at `path` stays whole until the new file is."""
-        path = Path(path)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f".{path.name}.partial")
-        try:
-            partial.write_bytes(pack(self.manifest, self._graph))
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
 
     def card(self) -> ModelCard:
         manifest = self.manifest
@@ -79,7 +69,9 @@ class TrainedModel(Model):
         )
         typical_uv = [channel.typical_uv for channel in wiring.channels]
         changes = ChangeTracker(frontend.labels, typical_uv, hop_s=recipe.epoch.hop_s)
-        return Detector(frontend, _Scorer(self), self.alarm_rule(self.manifest.threshold), changes)
+        shape, follow_gain = epoch_shape(recipe, wiring), recipe.preparation.follow_gain
+        drift = DriftWatch(wiring, shape, hop_s=recipe.epoch.hop_s, follow_gain=follow_gain)
+        return Detector(frontend, _Scorer(self), self.alarm_rule(self.manifest.threshold), changes, drift)
 
     def alarm_rule(self, threshold: float) -> AlarmRule:
         return alarm_rule(self.manifest.recipe, threshold, self.manifest.hold_s)

@@ -33,6 +33,13 @@ _SATURATED_SHARE = 0.3
 _FLAT_SHARE = 0.25
 _MAINS_SHARE = 0.8
 _INTERFERENCE_HZ = 30.0
+_REPEATING = 0.8
+_SHORTEST_PERIOD, _COMPARED = 8, 120
+"""In samples."""
+_CLIPPED_FOR_S = 60.0
+"""Heavy clipping that outlasts this is an amplifier's range, not a seizure's size."""
+_RECOVERY = 6.0
+"""A second that is not heavily clipped earns so many that are."""
 
 
 class Limits(NamedTuple):
@@ -45,25 +52,35 @@ class Limits(NamedTuple):
     """Above this mean step from sample to sample, signal faster than 30 Hz is interference, not brain."""
     mains_uv: float = 200.0
     """Above this deviation, a channel that is mostly 50 or 60 Hz has lost contact."""
+    held_s: float = 0.0
+    """A spell of heavy clipping can be judged, if the channel never rests at a limit for this long."""
+    muscle_uv: float = 0.0
+    """Up to this mean step, fast signal can be judged after all, unless it repeats itself as a machine's does."""
 
 
 class QualityCheck:
     """Measures and judges every channel of an epoch. The arrays describe the latest epoch."""
 
-    def __init__(self, *, rate_hz: float, n_samples: int, sources: NDArray[np.intp], limits: list[Limits]) -> None:
+    def __init__(
+        self, *, rate_hz: float, n_samples: int, sources: NDArray[np.intp], limits: list[Limits], hop_s: float = 1.0
+    ) -> None:
         """`sources` holds, for each prepared channel, the two raw columns that it is made of (-1 for none)."""
-        self.limits = np.array(limits, np.float32)
+        self.limits = np.clip(limits, 0, 1e30).astype(np.float32)
+        self.limits[:, Limits._fields.index("held_s")] *= rate_hz / n_samples  # as a share of the epoch
         self.codes = np.zeros(len(limits), np.uint8)
         self.levels = lane_array(3, len(limits))
         """Rows: standard deviation, mean absolute step (line length), and the share of power at mains."""
         self._sources = sources
+        self._hop_s = float(hop_s)
+        self._grace_s = np.zeros(len(limits))
         self._tones = _mains_tones(rate_hz, n_samples)
         # For a sine of frequency f, the mean step is 2·sin(π·f / rate) × 0.9 of the deviation.
         self._roughness = 1.8 * math.sin(math.pi * min(_INTERFERENCE_HZ / rate_hz, 0.5))
 
     def push(self, raw: Samples, prepared: Samples) -> int:
         """Return the number of channels with a fault."""
-        return _judge(raw, prepared, self._sources, self._tones, self._roughness, self.limits, self.levels, self.codes)
+        settings = self._sources, self._tones, self._roughness, self._hop_s, self.limits
+        return _judge(raw, prepared, *settings, self._grace_s, self.levels, self.codes)
 
 
 @lru_cache(maxsize=16)
@@ -118,13 +135,30 @@ def _measure(epoch: Samples, tones: Samples, levels: Samples) -> None:
 
 
 @kernel
+def _repeats(samples: Samples) -> bool:
+    steps = samples[1:] - samples[:-1]
+    length = min(len(steps) // 2, _COMPARED)
+    first = steps[:length]
+    for lag in range(_SHORTEST_PERIOD, length + 1):
+        product = energy = 0.0
+        for t in range(length):
+            product += first[t] * steps[lag + t]
+            energy += first[t] ** 2 + steps[lag + t] ** 2
+        if 2 * product > _REPEATING * energy:
+            return True
+    return False
+
+
+@kernel
 def _judge(
     raw: Samples,
     prepared: Samples,
     sources: NDArray[np.intp],
     tones: Samples,
     roughness: float,
+    hop_s: float,
     limits: Samples,
+    grace_s: NDArray[np.float64],
     levels: Samples,
     codes: NDArray[np.uint8],
 ) -> int:
@@ -133,22 +167,31 @@ def _judge(
     n_faults = 0
     for channel in range(len(codes)):
         deviation, step, mains = levels[0, channel], levels[1, channel], levels[2, channel]
-        low_uv, high_uv, step_uv, mains_uv = limits[channel]
+        low_uv, high_uv, step_uv, mains_uv, held, muscle_uv = limits[channel]
         constant = railed = 0.0
         for column in sources[channel]:
             if column >= 0:
                 constant, railed = max(constant, shares[0, column]), max(railed, shares[1, column])
+        earned_s = -hop_s if railed >= _SATURATED_SHARE else _RECOVERY * hop_s
+        grace_s[channel] = min(max(grace_s[channel] + earned_s, 0.0), _CLIPPED_FOR_S)
         if not math.isfinite(deviation):
             code = MISSING
         elif constant == 1:
             code = FLAT
-        elif railed >= _SATURATED_SHARE:
+        elif railed >= _SATURATED_SHARE and (constant >= held or grace_s[channel] == 0):
             code = SATURATED
         elif constant >= _FLAT_SHARE and railed < _FLAT_SHARE:
             code = FLAT
         elif mains > _MAINS_SHARE and deviation > mains_uv:
             code = MAINS
-        elif deviation > high_uv or (step > step_uv and step > roughness * deviation):
+        elif deviation > high_uv or (
+            step > max(step_uv, roughness * deviation)
+            and (
+                step > muscle_uv
+                or codes[channel] == TOO_LARGE  # interference that has been recognised goes on
+                or (mains < _MAINS_SHARE and _repeats(prepared[:, channel]))
+            )
+        ):
             code = TOO_LARGE
         elif deviation < low_uv:
             code = TOO_SMALL

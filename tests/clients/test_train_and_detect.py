@@ -97,7 +97,8 @@ def test_an_output_that_cannot_be_written_is_refused_before_any_work(command, he
     ("arguments", "message"),
     [
         (["--recipe", "nope"], "no recipe 'nope'"),
-        (["--recipe", "adaptive"], "needs no training"),
+        (["--recipe", "adaptive", "--notch", "50"], "takes only --seed"),
+        (["--recipe", "adaptive", "--seed", "-1"], "-1 is not from 0"),
         (["--channels", ","], "names no channel"),
         (["--notch", "300"], "needs a rate above 600 Hz"),
         (["--highpass", "nan"], "highpass_hz"),

@@ -21,15 +21,15 @@ def test_it_learns_then_finds_each_seizure_once(seed, n_channels, rate_hz):
     patient = SimulatedPatient(seed, n_channels, rate_hz)
     samples = patient.record(200, [Seizure(50, 30), Seizure(150, 30)])
     results = ADAPTIVE.detector(rate_hz=rate_hz, channels=patient.info.channels).push(samples)
-    assert {(each.reason, each.p_ictal) for each in results if each.end_s <= 20} == {("learning", None)}
-    assert all(each.p_ictal is not None and each.p_early is None for each in results if each.end_s > 21)
+    assert {(each.reason, each.p_ictal) for each in results if each.end_s < 20} == {("learning", None)}
+    assert all(0 <= each.p_early <= each.p_ictal <= 1 for each in results if each.end_s > 20)
     assert alarms_s(results) == [pytest.approx(55, abs=5), pytest.approx(155, abs=5)]
     assert patient.focus in next(each for each in results if each.alarm).changed
 
 
 def test_it_says_what_its_score_is_not():
     card = ADAPTIVE.card()
-    assert (card.calibrated, card.gives_early) == (False, False)
+    assert (card.calibrated, card.gives_early) == (False, True)
     assert "not a calibrated probability" in card.notes[0]
 
 
@@ -57,4 +57,4 @@ def test_real_waking_eeg_raises_no_alarm_and_a_huge_artefact_is_not_judged(share
     paths = sorted((shared_data / "continuous").glob("sub-chb[02][10]/*/*/*.edf"))
     runs = [list(detect_in(ADAPTIVE, ictus.open_recording(path))) for path in paths]
     assert [alarms_s(results) for results in runs] == [[], [], []]
-    assert {each.reason for each in runs[1] if each.end_s > 509} == {"amplitude"}
+    assert {each.reason for each in runs[1] if each.end_s > 511} == {"amplitude"}

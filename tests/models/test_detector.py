@@ -118,13 +118,17 @@ def test_a_dead_focus_channel_is_flagged_and_the_seizure_still_found(detect, sam
     assert [10 < alarm.end_s < 14 for alarm in rises(results)] == [True]
 
 
-def test_after_a_gap_the_probabilities_are_those_of_a_fresh_start(model, patient, samples):
+def test_after_a_gap_the_probabilities_are_those_of_a_fresh_start(model_path, patient, samples):
+    model = ictus.load_model(model_path)  # the gain that it follows is meant to outlast a gap
+    steady = model.manifest.recipe.changed(preparation={"follow_gain": False})
+    model.manifest = model.manifest.model_copy(update={"recipe": steady})
     broken, fresh = (model.detector(rate_hz=400, channels=patient.info.channels) for _ in range(2))
     broken.push(samples[:6000])
     results = broken.push(samples[7000:], first_sample=7000)
     assert [each.reason for each in results[:5]] == ["gap"] * 4 + [None]
     assert all(each.alarm for each in results[:20])
-    assert probabilities(results[4:]) == probabilities(fresh.push(samples[7000:], first_sample=7000))
+    anew = probabilities(fresh.push(samples[7000:], first_sample=7000))
+    assert probabilities(results[4:]) == anew
 
 
 def test_an_alarm_lost_in_a_long_gap_falls_on_an_unjudged_epoch(model, patient, samples):

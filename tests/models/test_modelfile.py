@@ -41,7 +41,7 @@ def repack(members, *, manifest=None, graph=None, sign=True):
 
 def test_it_is_a_versioned_manifest_and_a_graph_that_name_no_patient(members):
     assert set(members) == {"manifest.json", "model.onnx", "checksums.json"}
-    assert json.loads(members["manifest.json"])["format_version"] == 1
+    assert json.loads(members["manifest.json"])["format_version"] == 2
     assert not any(word in content for content in members.values() for word in (b"sub-sim", b"pytest"))
 
 
@@ -57,8 +57,8 @@ def test_a_changed_threshold_fails_the_checksum(members):
 
 
 def test_a_newer_format_asks_for_an_upgrade(members):
-    with pytest.raises(ModelError, match=r"format version 2.*upgrade Ictus"):
-        parse_model(repack(members, manifest={"format_version": 2}), name="m")
+    with pytest.raises(ModelError, match=r"format version 3.*upgrade Ictus"):
+        parse_model(repack(members, manifest={"format_version": 3}), name="m")
 
 
 def test_the_unpacked_size_is_limited(members):

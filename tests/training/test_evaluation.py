@@ -45,7 +45,7 @@ def test_it_compares_recipes_and_counts_false_alarms_in_seizure_free_files(folde
     assert 0 < result["median_delay_s"] < 3
     assert result["seizure_free_hours"] * 60 == pytest.approx(3, abs=0.15)
     (adaptive,) = result["others"]
-    assert (adaptive["detected"], adaptive["epochs"]["auc_early"]) == (3, None)
+    assert (adaptive["detected"], adaptive["epochs"]["auc_early"] > 0.8) == (3, True)
     page = report.read_text(encoding="utf-8")
     assert all(title in page for title in ("ROC", "False alarms", "Channel ranking", "Best channels kept", "Fold 3"))
     assert "&lt;b&gt;$x^{$" in page

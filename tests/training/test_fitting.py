@@ -116,6 +116,7 @@ def test_flat_excluded_repeated_and_non_eeg_channels_stay_out(write):
 def test_preparation_is_stored_and_live_detection_sees_what_training_saw(write, patient, tmp_path, montage):
     labels = ["wrong", *patient.info.channels[1:]]
     preparation = {"montage": montage, "highpass_hz": 1, "notch_hz": 50, "rename": {"wrong": "LA1"}}
+    preparation["follow_gain"] = False
     recipe = QUICK.changed(preparation=preparation, alarm={"smoothing_s": 0})
     path = write("a", labels=labels)
     ictus.train(path, out=tmp_path / "m.ictus", recipe=recipe)

@@ -15,13 +15,15 @@ from ictus_models.errors import RecipeError
 from ictus_models.manifest import INTERICTAL
 from ictus_models.recipe import Recipe
 from ictus_training.errors import TrainingError
-from ictus_training.examples import Classes
+from ictus_training.examples import Classes, Copies, Examples, Mask
 from ictus_training.steps.balancing import Balancer, require_library
 from ictus_training.steps.base import Features
 from ictus_training.steps.classifiers import Forest, Settings, Tree
 from ictus_training.steps.kinds import BALANCERS, CLASSIFIERS, TRANSFORMS, make_step
+from ictus_training.steps.muscle import ForestThroughMuscle
 
 _QUICK_TREES = 100
+_QUICK_TREES_WITH_COPIES = 40
 _WORTH_THREADS = 50_000
 """With fewer values than this, a tree takes less time to grow than to hand to a thread."""
 _UNWEIGHTED = ("knn", "mahalanobis")
@@ -39,6 +41,25 @@ def fit_estimator(recipe: Recipe, features: Features, classes: Classes, *, quick
     transforms, features, classes = prepare(recipe, features, classes)
     classifier = fit_classifier(recipe, features, classes, quick=quick)
     return Pipeline([*((f"transform {number}", each) for number, each in enumerate(transforms, 1)), *classifier.steps])
+
+
+def fit_examples(recipe: Recipe, examples: Examples, rows: Mask, *, quick: bool = False) -> Pipeline:
+    """Fit a pipeline to some of the examples, and to their disturbed copies."""
+    own = np.flatnonzero(rows & examples.clear)
+    if (copies := examples.copies) is None:
+        return fit_estimator(recipe, examples.features[own], examples.classes[own], quick=quick)
+    taken = rows[copies.origin]
+    together = Copies(
+        np.vstack([examples.features[own], copies.features[taken]]),
+        np.concatenate([own, copies.origin[taken]]),
+        np.concatenate([np.ones(len(own)), copies.weight[taken]]),
+        np.concatenate([np.zeros(len(own), bool), copies.masked[taken]]),
+        copies.slow,
+    )
+    classes = examples.classes[together.origin]
+    if recipe.transforms or recipe.balancing:  # they change the columns or the rows, so copies count as any row
+        return fit_estimator(recipe, together.features, classes, quick=quick)
+    return fit_classifier(recipe, together.features, classes, quick=quick, copies=together)
 
 
 def class_probabilities(estimator: Pipeline, features: Features) -> NDArray[np.float64]:
@@ -68,25 +89,31 @@ def apply_transforms(transforms: Sequence[Any], features: Features) -> Features:
     return features
 
 
-def fit_classifier(recipe: Recipe, features: Features, classes: Classes, *, quick: bool = False) -> Pipeline:
-    """Fit the classifier alone, to rows that are already prepared."""
+def fit_classifier(
+    recipe: Recipe, features: Features, classes: Classes, *, quick: bool = False, copies: Copies | None = None
+) -> Pipeline:
+    """Fit the classifier alone, to rows that are already prepared. `copies`, if given, describes all of them."""
     settings = _classifier(recipe)
     if quick and isinstance(settings, Forest):
-        settings.n_estimators = min(settings.n_estimators, _QUICK_TREES)
+        settings.n_estimators = min(settings.n_estimators, _QUICK_TREES_WITH_COPIES if copies else _QUICK_TREES)
     classifier = settings.build(classes, recipe.training.seed) if isinstance(settings, Settings) else settings
-    weighting = {}
+    if isinstance(settings, Forest) and features.size >= _WORTH_THREADS:
+        classifier.set_params(n_jobs=-1)
+    weights, extras = None if copies is None else copies.weight, {}
     if totals := recipe.training.class_weights:
-        weights = (np.array(totals) / np.bincount(classes, minlength=3).clip(1))[classes]
+        weights = np.ones(len(classes)) if weights is None else weights
+        weights = weights * (np.array(totals) / np.bincount(classes, weights, minlength=3).clip(1e-9))[classes]
+    if weights is not None and recipe.classifier.kind not in _UNWEIGHTED:
         # Trees heed only ratios; for the others, the weights' sum would act as a penalty's inverse.
-        weighting["classifier__sample_weight"] = weights if isinstance(settings, Tree) else weights / weights.mean()
+        extras["classifier__sample_weight"] = weights if isinstance(settings, Tree) else weights / weights.mean()
+    if isinstance(settings, Forest) and copies and copies.slow and copies.masked.any():
+        classifier, extras["classifier__masked"] = ForestThroughMuscle(classifier, copies.slow), copies.masked
     # Trees compare float32 values. The others compute, and must not round differently from the ONNX graph.
     widening = [] if isinstance(settings, Tree) else [("double", FunctionTransformer(_double))]
     pipeline = Pipeline([*widening, ("classifier", classifier)])
-    if isinstance(settings, Forest) and features.size >= _WORTH_THREADS:
-        classifier.set_params(n_jobs=-1)
     with _fitting(recipe.classifier.kind, features):
-        pipeline.fit(features, classes, **weighting)
-    if isinstance(settings, Forest):
+        pipeline.fit(features, classes, **extras)
+    if hasattr(classifier, "estimators_"):
         classifier.set_params(n_jobs=1)  # threads would add up the votes in any order, and so round differently
     return pipeline
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,6 +59,20 @@ def observe(
                         yield number, end_s, observation, frontend
 
 
+class Copies(NamedTuple):
+    """Rows of disturbed signal, which are learnt from but never scored."""
+
+    features: NDArray[np.float32]
+    origin: NDArray[np.intp]
+    """The example of which each is a copy."""
+    weight: NDArray[np.float64]
+    """Against an example's 1."""
+    masked: Mask
+    """Whether muscle hides the fast features."""
+    slow: slice | None = None
+    """The columns that muscle leaves alone."""
+
+
 @dataclass(frozen=True)
 class Examples:
     """One row for each epoch that could be judged, in order of time."""
@@ -68,6 +83,7 @@ class Examples:
     """Each row's index into `spans`."""
     end_s: NDArray[np.float64]
     spans: Sequence[Span]
+    copies: Copies | None = None
 
     @property
     def group(self) -> NDArray[np.intp]:

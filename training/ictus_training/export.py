@@ -2,24 +2,18 @@
 
 import numpy as np
 from onnx import ModelProto, TensorProto, helper
-from skl2onnx import convert_sklearn
-from skl2onnx.common.data_types import FloatTensorType
-from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
-from sklearn.tree import DecisionTreeClassifier
 
 from ictus_models.inference import INPUT, OUTPUT, OnnxClassifier
 from ictus_models.modelfile import MAX_UNPACKED_BYTES
 from ictus_training.errors import TrainingError
-from ictus_training.graph_parts import GraphBuilder, add_step
+from ictus_training.graph_parts import OPSETS, GraphBuilder, add_step
 from ictus_training.steps.base import Features
 
 _TOLERANCE = 1e-4
 _CHECKED_ROWS = 500
-_OPSETS = {"": 18, "ai.onnx.ml": 3}
 _IR_VERSION = 8
-_TREES = (RandomForestClassifier, ExtraTreesClassifier, DecisionTreeClassifier)
 
 
 def export_graph(estimator: Pipeline, features: Features) -> bytes:
@@ -43,30 +37,18 @@ def export_graph(estimator: Pipeline, features: Features) -> bytes:
 
 
 def _convert(estimator: Pipeline, n_features: int) -> ModelProto:
-    builder, rows, classifier = GraphBuilder(), INPUT, estimator[-1]
-    for _, step in estimator.steps[:-1]:
+    builder, rows = GraphBuilder(), INPUT
+    for _, step in estimator.steps:
         rows = add_step(step, builder, rows)
-    if isinstance(classifier, _TREES):
-        model: ModelProto = convert_sklearn(
-            classifier,
-            "ictus",
-            [(rows, FloatTensorType([None, classifier.n_features_in_]))],
-            options={"zipmap": False},
-            target_opset=_OPSETS,
-        )
-    else:
-        builder.single(add_step(classifier, builder, rows))
-        builder.nodes[-1].output[0] = OUTPUT
-        output = helper.make_tensor_value_info(OUTPUT, TensorProto.FLOAT, [None, len(estimator.classes_)])
-        model = helper.make_model(helper.make_graph([], "ictus", [], [output]))
-    for place, node in enumerate(builder.nodes):
-        model.graph.node.insert(place, node)
-    model.graph.initializer.extend(builder.constants)
-    del model.graph.input[:], model.opset_import[:]
-    model.graph.input.append(helper.make_tensor_value_info(INPUT, TensorProto.FLOAT, [None, n_features]))
-    model.opset_import.extend(helper.make_opsetid(*each) for each in _OPSETS.items())
-    model.ir_version = _IR_VERSION
-    return model
+    builder.single(rows)
+    builder.nodes[-1].output[0] = OUTPUT
+    features = helper.make_tensor_value_info(INPUT, TensorProto.FLOAT, [None, n_features])
+    output = helper.make_tensor_value_info(OUTPUT, TensorProto.FLOAT, [None, len(estimator.classes_)])
+    return helper.make_model(
+        helper.make_graph(builder.nodes, "ictus", [features], [output], builder.constants),
+        opset_imports=[helper.make_opsetid(*each) for each in OPSETS.items()],
+        ir_version=_IR_VERSION,
+    )
 
 
 def _without_ties(estimator: Pipeline, rows: Features) -> Features:

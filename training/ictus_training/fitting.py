@@ -1,19 +1,22 @@
 """Training: from labelled recordings to a model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ictus_models.manifest import Manifest, Wiring
 from ictus_models.recipe import Recipe
 from ictus_models.trained import TrainedModel
 from ictus_training.channel_selection import best, select_channels, without_overlap
-from ictus_training.estimators import check_steps, fit_estimator
-from ictus_training.examples import make_examples, require_both_classes
+from ictus_training.disturbing import disturbed_copies
+from ictus_training.estimators import check_steps, fit_examples
+from ictus_training.examples import Examples, make_examples, require_both_classes
 from ictus_training.export import export_graph
 from ictus_training.folds import held_out_votes, inner_folds
+from ictus_training.mining import Confusion, confusing
 from ictus_training.patient import LabelledRecording, Patient
 from ictus_training.progress import Progress, silent
-from ictus_training.spans import Span, excerpts, split_by_seizure
-from ictus_training.survey import survey_channels
+from ictus_training.spans import Span, excerpts, joined, left_out, split_by_seizure
+from ictus_training.survey import survey_channels, with_spectrum
 from ictus_training.threshold import tune_threshold
 
 
@@ -34,25 +37,31 @@ def fit_spans(
     survey = survey_channels(patient, kept, without_overlap(recipe))
     progress("Checking channels", 1, 1)
     selection = select_channels(patient, kept, survey, recipe, progress)
-    wiring = best(selection.ranked, selection.n_kept)
+    wiring = with_spectrum(patient, kept, best(selection.ranked, selection.n_kept), without_overlap(recipe))
 
-    examples = make_examples(patient, kept, wiring, recipe)
-    require_both_classes(examples.classes, recipe.epoch.length_s)
+    examples = _examples(patient, kept, wiring, recipe)
+    confusions = []
+    if recipe.training.most_confusing_s and kept != list(spans):
+        first = fit_examples(recipe, examples, examples.clear, quick=True)
+        if confusions := confusing(patient, left_out(spans, kept), wiring, recipe, first, progress):
+            kept = joined([*kept, *(each.span for each in confusions)])
+            examples = _examples(patient, kept, wiring, recipe)
     folds = inner_folds(examples, recipe.training.folds)
     votes = held_out_votes(examples, recipe, folds, progress)
     tuning = tune_threshold(examples, votes, recipe, n_folds=len(folds), n_channels=len(wiring.channels))
 
     progress("Fitting and exporting", 0, 2)
-    features = examples.features[examples.clear]
-    estimator = fit_estimator(recipe, features, examples.classes[examples.clear])
+    estimator = fit_examples(recipe, examples, examples.clear)
     progress("Fitting and exporting", 1, 2)
-    graph = export_graph(estimator, features)
+    graph = export_graph(estimator, examples.features[examples.clear])
     progress("Fitting and exporting", 2, 2)
 
     notes = [*patient.notes, *survey.notes, *tuning.notes]
     if kept != list(spans):
         kept_h, all_h = (sum(span.duration_s for span in each) / 3600 for each in (kept, spans))
         notes.append(f"Trained on {kept_h:.1f} of {all_h:.1f} h; the recipe's [training] limits set how much.")
+    if confusions:
+        notes.append(_mining_note(patient, confusions))
     manifest = Manifest(
         recipe=recipe,
         wiring=wiring,
@@ -65,3 +74,21 @@ def fit_spans(
         notes=tuple(notes),
     )
     return TrainedModel(name, manifest, graph), selection.ranked
+
+
+def _examples(patient: Patient, spans: Sequence[Span], wiring: Wiring, recipe: Recipe) -> Examples:
+    examples = make_examples(patient, spans, wiring, recipe)
+    require_both_classes(examples.classes, recipe.epoch.length_s)
+    if not recipe.training.disturb:
+        return examples
+    return replace(examples, copies=disturbed_copies(patient, examples, wiring, recipe))
+
+
+def _mining_note(patient: Patient, confusions: Sequence[Confusion]) -> str:
+    """It gives the recording's number, since a file's name may hold the patient's."""
+    worst, total_s = confusions[0].span, sum(each.span.duration_s for each in confusions)
+    return (
+        f"A first model took {total_s:.0f} s of the other background for seizure, and that was learnt as background. "
+        f"Check that it hides no unlabelled seizure: the worst is at {worst.start_s:.0f} s of recording "
+        f"{worst.recording + 1} of {len(patient.recordings)}."
+    )

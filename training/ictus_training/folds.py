@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 
 from ictus_models.manifest import EARLY, INTERICTAL, LATE
 from ictus_models.recipe import Recipe
-from ictus_training.estimators import class_probabilities, fit_estimator
+from ictus_training.estimators import class_probabilities, fit_examples
 from ictus_training.examples import UNCLEAR, Classes, Examples, Mask
 from ictus_training.progress import Progress, silent, track
 
@@ -36,8 +36,7 @@ def held_out_votes(examples: Examples, recipe: Recipe, folds: Sequence[Mask], pr
     """Return rows × (early, late, interictal) from classifiers that never saw the row; NaN where it is in no fold."""
     votes = np.full((len(examples.classes), 3), np.nan)
     for held_out in track(folds, "Validating", progress):
-        fitted = ~held_out & examples.clear
-        estimator = fit_estimator(recipe, examples.features[fitted], examples.classes[fitted], quick=True)
+        estimator = fit_examples(recipe, examples, ~held_out, quick=True)
         votes[held_out] = class_probabilities(estimator, examples.features[held_out])
     return votes
 

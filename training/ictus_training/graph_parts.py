@@ -10,15 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from onnx import NodeProto, TensorProto, helper, numpy_helper
+from skl2onnx import convert_sklearn
+from skl2onnx.common.data_types import FloatTensorType
+from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
 from sklearn.preprocessing import FunctionTransformer
+from sklearn.tree import DecisionTreeClassifier
 
 from ictus_training.steps.base import Floats, Selector
 from ictus_training.steps.gaussian import GaussianClassifier
+from ictus_training.steps.muscle import ForestThroughMuscle
 from ictus_training.steps.projections import Compress, HighLowPCA, Standardize
 from ictus_training.steps.svm import LinearSVM
+
+OPSETS = {"": 18, "ai.onnx.ml": 3}
 
 
 class GraphBuilder:
@@ -83,6 +90,28 @@ def _project(step: HighLowPCA, graph: GraphBuilder, rows: str) -> str:
 @add_step.register(FunctionTransformer)
 def _widen(step: FunctionTransformer, graph: GraphBuilder, rows: str) -> str:
     return graph.double(rows)
+
+
+@add_step.register(DecisionTreeClassifier)
+@add_step.register(ExtraTreesClassifier)
+@add_step.register(HistGradientBoostingClassifier)
+@add_step.register(RandomForestClassifier)
+def _trees(step: Any, graph: GraphBuilder, rows: str) -> str:
+    inputs = [(rows, FloatTensorType([None, step.n_features_in_]))]
+    converted = convert_sklearn(step, "ictus", inputs, options={"zipmap": False}, target_opset=OPSETS)
+    (trees,) = (node for node in converted.graph.node if node.op_type == "TreeEnsembleClassifier")
+    votes = graph(trees.op_type, rows, n_outputs=2, domain=trees.domain)
+    graph.nodes[-1].attribute.extend(trees.attribute)
+    return votes
+
+
+@add_step.register(ForestThroughMuscle)
+def _through_muscle(step: ForestThroughMuscle, graph: GraphBuilder, rows: str) -> str:
+    n_classes, columns = len(step.classes_), np.arange(step.n_features_in_, dtype=np.int64)
+    votes = add_step(step.full_, graph, rows)
+    seen, masked = (graph("Gather", votes, part, axis=1) for part in np.split(columns[: n_classes + 1], [n_classes]))
+    slow = add_step(step.slow_, graph, graph("Gather", rows, columns[step.slow], axis=1))
+    return graph("Add", seen, graph("Mul", masked, slow))
 
 
 @add_step.register(LogisticRegression)

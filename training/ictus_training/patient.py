@@ -41,19 +41,26 @@ def read_patient(
     subjects = list(by_subject(found))
     if len(subjects) > 1:
         raise TrainingError(
-            f"a model is for one patient, but these are of {format_labels(subjects)}; give one's folder"
+            f"a model is for one patient, but these are of {format_labels(subjects)}; give one's folder, "
+            "or fit a model for any patient with --recipe adaptive"
         )
-    recordings = [open_recording(path, options) for path in found]
+    recordings = read_labelled(found, options)
+    if to_train and not any(each.seizures for each in recordings):
+        raise TrainingError(
+            f"the labels of these {len(found)} recording(s) mark no seizure, and training needs at least one; "
+            "add a recording with a seizure, or use the model 'adaptive' until there is one"
+        )
+    return recordings
+
+
+def read_labelled(paths: Sequence[Path], options: ReadOptions) -> list[LabelledRecording]:
+    """Open recordings, every one of which must have labels."""
+    recordings = [open_recording(path, options) for path in paths]
     labels = [read_seizures(recording, options) for recording in recordings]
     if unlabelled := [str(each.path) for each, seizures in zip(recordings, labels, strict=True) if seizures is None]:
         raise LabelError(
             f"no seizure labels were found for {format_labels(unlabelled, most=3)}; put an events.tsv beside each, "
             "name a label file with --labels, or pass --assume-seizure-free if they hold no seizure"
-        )
-    if to_train and not any(labels):
-        raise TrainingError(
-            f"the labels of these {len(found)} recording(s) mark no seizure, and training needs at least one; "
-            "add a recording with a seizure, or use the model 'adaptive' until there is one"
         )
     return [LabelledRecording(each, seizures or []) for each, seizures in zip(recordings, labels, strict=True)]
 

@@ -102,21 +102,13 @@ def excerpts(spans: Sequence[Span], recipe: Recipe) -> list[Span]:
         return list(spans)
     block_s = max(_BLOCK_S, 2 * recipe.epoch.length_s)
     longest_s = max(_cap(durations_s, limits.most_ictal_s), block_s)
-    kept, background = [], []
+    kept = []
     for span in spans:
-        if span.seizure is None:
-            background.append(span)
-            continue
-        start_s = max(span.start_s, span.seizure.onset_s - _CONTEXT_S)
-        stop_s = min(span.stop_s, span.seizure.end_s + _CONTEXT_S)
-        cut_s = span.seizure.onset_s + longest_s if span.seizure.duration_s > longest_s else stop_s
-        kept.append(span._replace(start_s=start_s, stop_s=cut_s))
-        # What follows a seizure closely is no fair background, and needs the seizure beside it to be known as such.
-        background += [
-            span._replace(stop_s=start_s, seizure=None),
-            span._replace(start_s=stop_s + _CONTEXT_S, seizure=None),
-        ]
-    background = [span for span in background if span.duration_s > 0]
+        if seizure := span.seizure:
+            stop_s = min(span.stop_s, seizure.end_s + _CONTEXT_S)
+            cut_s = seizure.onset_s + longest_s if seizure.duration_s > longest_s else stop_s
+            kept.append(span._replace(start_s=max(span.start_s, seizure.onset_s - _CONTEXT_S), stop_s=cut_s))
+    background = [part for span in spans for part in _background_of(span)]
     cap_s = _cap([span.duration_s for span in background], limits.most_background_s)
     for span in background:
         if span.duration_s <= max(cap_s, block_s):
@@ -127,6 +119,42 @@ def excerpts(spans: Sequence[Span], recipe: Recipe) -> list[Span]:
             start_s = math.floor(span.start_s + (span.duration_s - block_s) * (block + 0.5) / n_blocks)
             kept.append(span._replace(start_s=start_s, stop_s=start_s + block_s))
     return sorted(kept, key=lambda span: span[:2])
+
+
+def left_out(spans: Sequence[Span], kept: Sequence[Span]) -> list[Span]:
+    """Return the background that `excerpts` did not keep."""
+    rest = []
+    for span in (part for whole in spans for part in _background_of(whole)):
+        start_s = span.start_s
+        for each in kept:
+            if each.recording == span.recording and start_s < each.stop_s and each.start_s < span.stop_s:
+                rest.append(span._replace(start_s=start_s, stop_s=each.start_s))
+                start_s = each.stop_s
+        rest.append(span._replace(start_s=start_s))
+    return [span for span in rest if span.duration_s > 0]
+
+
+def joined(spans: Sequence[Span]) -> list[Span]:
+    """Put spans in order, and make one of those that touch, unless they belong to a seizure or to two groups."""
+    result: list[Span] = []
+    for span in sorted(spans, key=lambda span: span[:2]):
+        last = result[-1] if result else None
+        if last and not span.seizure and last._replace(start_s=last.stop_s, stop_s=span.stop_s) == span:
+            result[-1] = last._replace(stop_s=span.stop_s)
+        else:
+            result.append(span)
+    return result
+
+
+def _background_of(span: Span) -> list[Span]:
+    if span.seizure is None:
+        return [span]
+    # What follows a seizure closely is no fair background, and needs the seizure beside it to be known as such.
+    parts = (
+        span._replace(stop_s=span.seizure.onset_s - _CONTEXT_S, seizure=None),
+        span._replace(start_s=span.seizure.end_s + 2 * _CONTEXT_S, seizure=None),
+    )
+    return [part for part in parts if part.duration_s > 0]
 
 
 def _cap(lengths: Sequence[float], budget: float) -> float:

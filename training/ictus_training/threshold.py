@@ -1,7 +1,7 @@
 """Choosing a patient's alarm threshold from held-out predictions."""
 
 import math
-from statistics import median
+from statistics import mean, median
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,6 @@ from ictus_models.trained import alarm_rule
 from ictus_training.examples import Examples, new_seconds
 from ictus_training.folds import Floats, auc_pair
 
-# Minutes of background say little of a night's, so the data may move the threshold only within these bounds.
-_LOWEST, _UNTUNED, _HIGHEST = 0.68, 0.72, 0.76
 _MARGIN = 0.02
 _SHIFTS = {"sensitive": -0.1, "balanced": 0.0, "quiet": 0.1}
 _TOLERATED_PER_HOUR = 0.5
@@ -69,6 +67,7 @@ class _HeldOut:
     def __init__(self, examples: Examples, votes: Floats, recipe: Recipe, hold_s: float) -> None:
         self.examples = examples
         self.hold_s = hold_s
+        self.bounds = recipe.alarm.threshold_range
         self._recipe = recipe
         hop_s = recipe.epoch.hop_s
         rows = np.flatnonzero(~np.isnan(votes[:, 0]))
@@ -109,7 +108,7 @@ class _HeldOut:
 
     def clearly_parted(self) -> bool:
         """Tell whether every held-out seizure stands far above all the background."""
-        return min(self.seizure_peaks(), default=_UNTUNED) - self.background_peak(0) >= _CLEAR_GAP
+        return min(self.seizure_peaks(), default=mean(self.bounds)) - self.background_peak(0) >= _CLEAR_GAP
 
     def validate(self, threshold: float, n_folds: int) -> Validation:
         examples = self.examples
@@ -138,11 +137,12 @@ class _HeldOut:
 
 def _part_events(held_out: _HeldOut) -> float:
     """Go halfway from the background's peak to the weakest seizure's. Where they overlap, keep the seizure."""
+    lowest, highest = held_out.bounds
     if not (peaks := held_out.seizure_peaks()):
-        return min(max(held_out.background_peak(0) + _MARGIN, _UNTUNED), _HIGHEST)
+        return min(max(held_out.background_peak(0) + _MARGIN, mean(held_out.bounds)), highest)
     weakest = float(np.quantile(peaks, 0.1, method="lower"))
     background = held_out.background_peak(int(_TOLERATED_PER_HOUR * held_out.background_h))
-    return min(max(min((background + weakest) / 2, weakest - _MARGIN), _LOWEST), _HIGHEST)
+    return min(max(min((background + weakest) / 2, weakest - _MARGIN), lowest), highest)
 
 
 def _balance_epochs(held_out: _HeldOut) -> float:

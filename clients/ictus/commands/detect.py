@@ -1,7 +1,9 @@
 """`ictus detect`: a model over recordings, with no service."""
 
 import json
+import math
 from dataclasses import asdict
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +17,9 @@ from ictus_signals.errors import IctusError
 if TYPE_CHECKING:
     from ictus.detections import Detections
     from ictus_signals.readers import ReadOptions
+
+_MOST_NAMED = 10
+_APART_S = 30.0
 
 
 @with_read_options
@@ -65,22 +70,29 @@ def detect(
 
 def _doubts(found: "Detections") -> list[str]:
     """An events table without seizures looks the same whether or not the signal could be judged."""
-    reasons = {fault.problem for fault in found.faults if fault.channel is None}
+    doubts, reasons = found.drifts[:_MOST_NAMED], found.reasons
+    if suspect := sorted({fault.start_s for fault in found.faults if fault.problem == "possible_seizure"}):
+        spells = [now_s for before_s, now_s in pairwise([-math.inf, *suspect]) if now_s - before_s > _APART_S]
+        doubts.append(f"large rhythmic signal could not be judged, and may be a seizure, at {_times(spells)}")
     if found.unjudged < found.epochs and (2 * found.unjudged <= found.epochs or reasons == {"gap"}):
-        return []
+        return doubts
     doubt = f"only {found.epochs - found.unjudged} of {found.epochs} epochs were judged, so no seizure is ruled out"
     if "amplitude" in reasons:
         doubt += "; the amplitude is implausible, and if the file's unit is wrong, give the true one with --unit"
-    return [doubt]
+    return [*doubts, doubt]
+
+
+def _times(times_s: list[float]) -> str:
+    return ", ".join(f"{time_s:g} s" for time_s in times_s[:_MOST_NAMED]) + ", ..." * (len(times_s) > _MOST_NAMED)
 
 
 def _summary(found: "Detections") -> str:
     if not found.epochs:
         return "shorter than one epoch, so nothing was judged"
-    times = ", ".join(f"{alarm.start_s:g} s" for alarm in found.alarms[:10]) + ", ..." * (len(found.alarms) > 10)
+    times = _times([alarm.start_s for alarm in found.alarms])
     parts = [f"{len(found.alarms)} alarm(s), at {times}" if found.alarms else "no alarm"]
     if found.unjudged:
-        reasons = ", ".join(sorted({fault.problem for fault in found.faults if fault.channel is None}))
+        reasons = ", ".join(sorted(found.reasons))
         parts.append(f"{found.unjudged} of {found.epochs} epochs NOT JUDGED ({reasons})")
     if faulty := {fault.channel for fault in found.faults if fault.channel}:
         parts.append(f"faults on {len(faulty)} channel(s), listed in the quality table")

@@ -13,7 +13,7 @@ from ictus_signals.stream import Samples
 
 EDGES_HZ = (1, 3, 5, 8, 12, 16, 22, 30, 45, 70, 111)
 """A band holds the whole frequencies from its edge to just below the next."""
-_LOWEST_RATE_HZ = 64
+LOWEST_RATE_HZ = 64
 
 
 class BandOptions(FeatureOptions):
@@ -29,10 +29,10 @@ class Bands(FeatureSet):
     Options = BandOptions
 
     def __init__(self, shape: EpochShape, options: BandOptions) -> None:
-        if shape.rate_hz < _LOWEST_RATE_HZ:
-            raise RateError(f"band powers need a rate of {_LOWEST_RATE_HZ} Hz or more, not {shape.rate_hz:g}")
+        if shape.rate_hz < LOWEST_RATE_HZ:
+            raise RateError(f"band powers need a rate of {LOWEST_RATE_HZ} Hz or more, not {shape.rate_hz:g}")
         top_hz = int(0.44 * shape.rate_hz)  # above this, anti-aliasing filters differ from amplifier to amplifier
-        edges = sorted({min(edge, top_hz) for edge in EDGES_HZ})
+        self.edges_hz = edges = sorted({min(edge, top_hz) for edge in EDGES_HZ})
         bands = [f"{low}-{high - 1} Hz" for low, high in pairwise(edges)]
         quantities = ["line length", *bands, *(f"share of {band}" for band in bands if options.relative)]
         self.names = per_channel(quantities, [*shape.channels, *["mean"] * options.means])

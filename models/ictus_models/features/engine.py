@@ -24,7 +24,9 @@ class FeatureEngine:
         if not self.names:
             raise RecipeError("the recipe's feature sets give no feature; switch one on")
         bounds = pairwise(accumulate((len(each.names) for each in sets), initial=0))
-        self._parts = [(each.compute, slice(*span)) for each, span in zip(sets, bounds, strict=True)]
+        self.columns = {name: slice(*span) for name, span in zip(features, bounds, strict=True)}
+        """Where each set's values stand."""
+        self._parts = [(each.compute, span) for each, span in zip(sets, self.columns.values(), strict=True)]
         self._shape = (shape.n_samples, -(-len(shape.channels) // WIDTH) * WIDTH)
 
     def compute(self, epoch: Samples) -> Vector:

@@ -14,6 +14,7 @@ FEATURE_SETS = {
     "hjorth": "time_statistics.Hjorth",
     "mechmeche": "mechmeche.Mechmeche",
     "raw": "raw.Raw",
+    "slow_bands": "slow_bands.SlowBands",
     "spectrum": "spectrum.Spectrum",
     "statistics": "time_statistics.Statistics",
     "wavelet_medians": "subbands.WaveletMedians",

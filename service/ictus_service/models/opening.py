@@ -4,17 +4,16 @@ import secrets
 from pathlib import Path
 from typing import NamedTuple
 
-from ictus_models.loading import parse_model
-from ictus_models.manifest import Manifest
+from ictus_models.loading import assemble, parse_model
+from ictus_models.manifest import AnyManifest
 from ictus_models.model import Model
 from ictus_models.modelfile import unpack
-from ictus_models.trained import TrainedModel
 
 
 class Checked(NamedTuple):
     """The contents of a model file that has been seen to run."""
 
-    manifest: Manifest
+    manifest: AnyManifest
     graph: bytes
 
 
@@ -29,7 +28,7 @@ def open_checked(name: str, checked: Checked, folder: Path) -> Model:
     copy = folder / f".{secrets.token_hex(8)}.draft"
     try:
         copy.write_bytes(checked.graph)
-        model = TrainedModel(name, *checked, checked_copy=copy)
+        model = assemble(name, *checked, checked_copy=copy)
     finally:
         copy.unlink(missing_ok=True)
     model.warm_up()

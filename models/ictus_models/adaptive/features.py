@@ -1,0 +1,142 @@
+"""The rows that the trees judge: one for each of the channels that stand out most, with its last seconds."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ictus_models.adaptive.background import HIGH, LOW, N_TO_LEARN, Background
+from ictus_models.adaptive.measures import N_BANDS, N_BINS, Measures
+from ictus_models.adaptive.rises import N_RECENT_SPECTRA, N_TRAITS, SALIENCE, TRAITS, describe
+from ictus_signals.lanes import kernel
+from ictus_signals.stream import Samples
+
+HOP_S = 0.5
+N_LEADERS = 5
+
+_N_RECENT = 12
+_N_REMEMBERED = 36
+_LEADING_S = 2.0
+
+
+def _rows_of(*names: str) -> NDArray[np.intp]:
+    return np.array([TRAITS.index(name) for name in names], np.intp)
+
+
+_STEADY = _rows_of(
+    *("rise of line length", "rise of 30-44 Hz", "new rhythm", "fall below 12 Hz", "fast over slow", "peak height"),
+    *("peak frequency", "mean frequency", "persistence", "regularity", "period", "weakest quarter", "slope kurtosis"),
+)
+_EVOLVING = _rows_of(
+    *("rise of line length", "rise of 2-4 Hz", "rise of 4-6 Hz", "rise of 12-16 Hz", "rise of 30-44 Hz"),
+    *("fall below 12 Hz", "peak height", "peak frequency", "mean frequency", "regularity", "mobility"),
+)
+_SHARED = _rows_of(
+    *("rise of 0.5-2 Hz", "rise of 4-6 Hz", "rise of 30-44 Hz", "rise of line length", "new rhythm"),
+    *("fall below 12 Hz", "regularity", "persistence"),
+)
+_PEAK_FREQUENCY = TRAITS.index("peak frequency")
+NAMES = (
+    *TRAITS,
+    *(f"mean {trait}" for trait in TRAITS),
+    *(f"{kind} {TRAITS[row]}" for row in _STEADY for kind in ("least", "unrest of")),
+    *(f"{kind} {TRAITS[row]}" for row in _EVOLVING for kind in ("trend of", "step in")),
+    *(f"{who} {TRAITS[row]}" for row in _SHARED for who in ("all channels'", "leaders'")),
+    *("background's range", "likeness to the leaders", "frequency apart from the leaders"),
+)
+_N_NAMES = len(NAMES)
+
+
+class LeaderFeatures:
+    """Follows one stream."""
+
+    def __init__(self, rate_hz: float, n_channels: int) -> None:
+        self.leaders = np.zeros(0, np.intp)
+        """The channel of each of the latest rows."""
+        self._measures = Measures(rate_hz, n_channels)
+        self._background = Background(n_channels)
+        self._traits = np.zeros((n_channels, _N_REMEMBERED, N_TRAITS), np.float32)
+        self._spectra = np.zeros((n_channels, N_RECENT_SPECTRA, N_BINS), np.float32)
+        self._n_described = np.zeros(n_channels, np.int64)
+        self._standing = np.zeros((n_channels, N_TRAITS), np.float32)
+
+    def push(self, epoch: Samples, usable: NDArray[np.bool_], *, in_seizure: bool = False) -> Samples:
+        """Return leaders × `NAMES`. There is no row until some usable channel has a background."""
+        measures, background = self._measures, self._background
+        measures.push(epoch)
+        background.push(measures.levels, usable, in_seizure=in_seizure)
+        self.leaders, rows = _lead(
+            (measures.levels, measures.shapes, measures.spectrum, measures.slopes),
+            usable,
+            background.n_seen,
+            background.quantiles,
+            (self._traits, self._spectra, self._standing),
+            self._n_described,
+        )
+        return rows
+
+
+@kernel
+def _lead(
+    measures: tuple[Samples, Samples, Samples, Samples],
+    usable: NDArray[np.bool_],
+    n_seen: NDArray[np.int64],
+    quantiles: Samples,
+    memory: tuple[Samples, Samples, Samples],
+    n_described: NDArray[np.int64],
+) -> tuple[NDArray[np.intp], Samples]:
+    levels, shapes, spectrum, slopes = measures
+    traits, spectra, standing = memory
+    for channel in range(len(usable)):
+        if usable[channel]:
+            n = n_described[channel]
+            now, earlier = traits[channel, n % _N_REMEMBERED], spectra[channel, n % N_RECENT_SPECTRA]
+            describe(levels, shapes, spectrum, channel, quantiles[channel], earlier, now)
+            for row in range(N_TRAITS):
+                standing[channel, row] += HOP_S / _LEADING_S * (now[row] - standing[channel, row])
+            n_described[channel] += 1
+    ready = np.flatnonzero(usable & (n_seen > N_TO_LEARN))
+    leaders = ready[np.argsort(-standing[ready, SALIENCE], kind="mergesort")[:N_LEADERS]]
+    rows = np.empty((len(leaders), _N_NAMES), np.float32)
+    for place, channel in enumerate(leaders):
+        row = rows[place]
+        at = _course(traits[channel], n_described[channel], row)
+        for trait in _SHARED:
+            row[at] = np.median(standing[ready, trait]) if place == 0 else rows[0, at]
+            row[at + 1] = standing[leaders, trait].mean() if place == 0 else rows[0, at + 1]
+            at += 2
+        row[at] = quantiles[channel, HIGH, N_BANDS] - quantiles[channel, LOW, N_BANDS]
+        likeness = apart = 0.0
+        for other in leaders:
+            if other != channel:
+                product = 0.0
+                for t in range(len(slopes)):
+                    product += slopes[t, channel] * slopes[t, other]
+                likeness += abs(product)
+                apart += abs(standing[other, _PEAK_FREQUENCY] - standing[channel, _PEAK_FREQUENCY])
+        row[at + 1], row[at + 2] = likeness / max(len(leaders) - 1, 1), apart / max(len(leaders) - 1, 1)
+    return leaders, rows
+
+
+@kernel
+def _course(ring: Samples, n: int, out: Samples) -> int:
+    """Write the latest traits and their course, and return the number of values."""
+    past = np.empty((N_TRAITS, _N_REMEMBERED), np.float32)
+    for age in range(_N_REMEMBERED):
+        for trait in range(N_TRAITS):
+            past[trait, age] = ring[(n - 1 - age) % _N_REMEMBERED, trait]
+    for trait in range(N_TRAITS):
+        out[trait], out[N_TRAITS + trait] = past[trait, 0], past[trait, :_N_RECENT].mean()
+    at, half = 2 * N_TRAITS, _N_RECENT // 2
+    for trait in _STEADY:
+        unrest = 0.0
+        for age in range(half):
+            unrest += abs(past[trait, age] - past[trait, age + 2])
+        out[at], out[at + 1] = past[trait, : _N_RECENT - 2].min(), math.log10(unrest / half + 1e-4)
+        at += 2
+    for trait in _EVOLVING:
+        latest = past[trait, :half].mean()
+        out[at] = latest - past[trait, half : half + 8].mean()
+        out[at + 1] = latest - past[trait, _N_REMEMBERED // 2 :].mean()
+        at += 2
+    return at

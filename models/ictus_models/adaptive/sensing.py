@@ -1,0 +1,43 @@
+"""The front end of a model that takes any montage: every EEG channel, at 256 Hz at most."""
+
+from ictus_models.adaptive.features import HOP_S
+from ictus_models.adaptive.measures import EPOCH_S
+from ictus_models.frontend import Frontend, Source
+from ictus_models.manifest import MOST_CHANNELS, ModelChannel, Wiring
+from ictus_models.recipe import EpochSettings, Preparation
+from ictus_signals.channels import format_labels, looks_like_eeg, renamed
+from ictus_signals.errors import ChannelError
+from ictus_signals.preparation import Derivation
+from ictus_signals.quality import Limits
+from ictus_signals.units import is_voltage
+
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 100.0, 256.0
+
+_EPOCH = EpochSettings(length_s=EPOCH_S, hop_s=HOP_S)
+_LIMITS = Limits(low_uv=0.1, mains_uv=300.0, held_s=0.6, muscle_uv=1500.0)
+"""Wide, because the trees know artefacts, and a convulsive seizure must not be the one that goes unjudged."""
+
+
+def judged_rate_hz(stream_hz: float) -> float:
+    """Return the rate at which a stream's epochs are measured."""
+    return min(max(stream_hz, LOWEST_RATE_HZ), HIGHEST_RATE_HZ)
+
+
+def any_montage(source: Source, *, who: str) -> Frontend:
+    """Return a front end for all of a stream's channels that are EEG."""
+    labels = renamed(source.info.channels, source.rename or {})
+    voltages = [True] * len(labels) if isinstance(source.unit, str) else [is_voltage(each) for each in source.unit]
+    candidates = [label for label in labels if looks_like_eeg(label)]
+    if not 1 <= len(candidates) <= MOST_CHANNELS:
+        raise ChannelError(
+            f"{who} needs from 1 to {MOST_CHANNELS} EEG channels, but the signal has "
+            f"{format_labels(labels)}; name the electrodes with --rename FOUND=WANTED"
+        )
+    in_volts = {label for label, voltage in zip(labels, voltages, strict=False) if voltage}
+    # If no candidate is in volts, the front end will say which unit is at fault.
+    chosen = list(dict.fromkeys([label for label in candidates if label in in_volts] or candidates))
+    wiring = Wiring(
+        rate_hz=judged_rate_hz(source.info.rate_hz),
+        channels=tuple(ModelChannel(derivation=Derivation(label), limits=_LIMITS) for label in chosen),
+    ).model_copy(update={"twins": chosen})
+    return Frontend(source, wiring, _EPOCH, Preparation(), who=who)
