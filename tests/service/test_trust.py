@@ -118,6 +118,14 @@ def test_each_kind_of_context_adds_the_ca_file(site, receiver, monkeypatch, plat
     assert failure(receiver.url, with_file) is None
 
 
+@pytest.mark.parametrize("form", ["der", "utf-16", "utf-8-sig"])
+def test_ca_file_is_read_as_windows_saves_it(site, receiver, tmp_path, form):
+    pem = (site / "ca.pem").read_text()
+    saved = ssl.PEM_cert_to_DER_cert(pem) if form == "der" else pem.replace("\n", "\r\n").encode(form)
+    (tmp_path / "ca.cer").write_bytes(saved)
+    assert failure(receiver.url, tls_context(tmp_path / "ca.cer")) is None
+
+
 def test_other_failures_of_a_webhook_have_their_reasons():
     plain = Receiver()
     assert failure(plain.url, tls_context(None)) == "connection refused"
@@ -125,8 +133,11 @@ def test_other_failures_of_a_webhook_have_their_reasons():
         assert failure(plain.url.replace("http", "https"), tls_context(None)).startswith("TLS failed")
 
 
-@pytest.mark.parametrize(("name", "words"), [("absent.pem", "No such file"), ("ca.key", "no certificate")])
+@pytest.mark.parametrize(
+    ("name", "words"), [("absent.pem", "No such file"), ("ca.key", "no certificate"), ("empty", "no certificate")]
+)
 def test_bad_ca_file_is_named(site, name, words):
+    (site / "empty").touch()
     with pytest.raises(SettingsError, match=f"{name} cannot be used .*{words}"):
         settings_from(ca_file=site / name).trust()
 

@@ -1,5 +1,6 @@
 """Which servers the service trusts when it calls out, and why a call failed."""
 
+import codecs
 import os
 import socket
 import ssl
@@ -9,7 +10,7 @@ from pathlib import Path
 
 
 def tls_context(ca_file: Path | None) -> ssl.SSLContext:
-    """Trust the system's certificate authorities, and those in a PEM file. Raises `OSError` for a bad file."""
+    """Trust the system's certificate authorities, and those in a PEM or DER file. Raises `OSError` for a bad one."""
     context: ssl.SSLContext
     if sys.platform in ("darwin", "win32"):
         import truststore  # there, OpenSSL sees little or nothing of the system's store
@@ -19,8 +20,21 @@ def tls_context(ca_file: Path | None) -> ssl.SSLContext:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.load_default_certs()
     if ca_file is not None:
-        context.load_verify_locations(ca_file)
+        _add_authorities(context, ca_file)
     return context
+
+
+def _add_authorities(context: ssl.SSLContext, file: Path) -> None:
+    """OpenSSL reads only PEM in bytes. Windows exports DER, and its PowerShell saves text as UTF-16."""
+    try:
+        context.load_verify_locations(file)
+    except ssl.SSLError:
+        data = file.read_bytes()
+        is_text = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        certificates = data.decode("utf-16", "ignore").encode("ascii", "ignore").decode() if is_text else data
+        if not certificates:
+            raise
+        context.load_verify_locations(cadata=certificates)
 
 
 def tls_failure(error: BaseException) -> str | None:
