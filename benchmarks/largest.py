@@ -44,8 +44,8 @@ def write_model(path: Path, small: Path) -> None:
 
 def _repeat_trees(graph: bytes, copies: int) -> bytes:
     model = onnx.load_from_string(graph)
-    (forest,) = (node for node in model.graph.node if node.op_type == "TreeEnsembleClassifier")
-    for attribute in forest.attribute:
+    forests = (node for node in model.graph.node if node.op_type == "TreeEnsembleClassifier")
+    for attribute in (attribute for forest in forests for attribute in forest.attribute):
         if attribute.name.startswith(("nodes_", "class_")):
             field = attribute.ints or attribute.floats or attribute.strings
             values = list(field)
