@@ -4,6 +4,7 @@ The bed, the service and the client of the large requests are three processes on
 """
 
 import argparse
+import contextlib
 import functools
 import itertools
 import multiprocessing
@@ -17,6 +18,7 @@ from pathlib import Path
 
 import httpx
 import numpy as np
+import psutil
 
 from benchmarks import largest
 from benchmarks.service import BED, stolen_s, train
@@ -74,12 +76,21 @@ def wait_for(path: Path) -> int:
     raise TimeoutError(f"{path.name} was not written")
 
 
+def others_s() -> float:
+    """The processor time that other programs have used, apart from a constant."""
+    machine, own_s = psutil.cpu_times(), 0.0
+    for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            own_s += sum(process.cpu_times()[:4])  # with the children that have ended
+    return machine.user + getattr(machine, "nice", 0.0) + machine.system - own_s
+
+
 def measure(server: Server, title: str, start: Callable[[], Future]) -> None:
     """Feed a bed until the work is done, and print a row of its waits."""
     samples, size = _signal(), round(_FRAME_S * BED.info.rate_hz)
     waits_ms, done_at = [], None
     with server.ingest("live", BED.info, model="bed") as bed:
-        first, stolen_before_s = bed.ready["next_sample"], stolen_s()
+        first, stolen_before_s, others_before_s = bed.ready["next_sample"], stolen_s(), others_s()
         work, began = start(), time.perf_counter()
         for frame in itertools.count():
             due = began + frame * _FRAME_S
@@ -95,7 +106,8 @@ def measure(server: Server, title: str, start: Callable[[], Future]) -> None:
         bed.end()
     waits = " | ".join(f"{wait_ms:.1f}" for wait_ms in np.percentile(waits_ms, (50, 99, 100)))
     costs = f"{(work.result() or 0) / MEGABYTE:.0f} | {done_at - began:.1f}"
-    print(f"| {title} | {costs} | {waits} | {1e3 * (stolen_s() - stolen_before_s):.0f} |", flush=True)
+    cores = max(0.0, others_s() - others_before_s) / (time.perf_counter() - began)
+    print(f"| {title} | {costs} | {waits} | {1e3 * (stolen_s() - stolen_before_s):.0f} | {cores:.1f} |", flush=True)
 
 
 @functools.cache
@@ -112,8 +124,8 @@ def measure_all(folder: Path, state: Path, n_alerts: int) -> None:
     shutil.copy(folder / f"alerts-{n_alerts}.sqlite", state / "alerts.sqlite")
     shutil.copy(folder / "trends.sqlite", state)
     os.sync()
-    print("| Beside | MB | Took (s) | p50 (ms) | p99 (ms) | Longest wait (ms) | Host took (ms) |")
-    print("| --- | --- | --- | --- | --- | --- | --- |")
+    print("| Beside | MB | Took (s) | p50 (ms) | p99 (ms) | Longest wait (ms) | Host took (ms) | Others took (cores) |")
+    print("| --- | --- | --- | --- | --- | --- | --- | --- |")
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as client,
         Server(state, "--model", folder / "bed.ictus") as server,
