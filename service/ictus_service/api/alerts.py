@@ -1,5 +1,6 @@
 """Routes of alerts and their clips."""
 
+import contextlib
 from collections import deque
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from ictus_service.alerts import changes
 from ictus_service.alerts.store import MAX_SEQ, AlertFilter
 from ictus_service.api.access import Caller, PathName, needs
 from ictus_service.api.bodies import respond
+from ictus_service.api.files import download
 from ictus_service.api.forwarding import defer_to
 from ictus_service.api.parts import Clips, Cluster, Log, Pool, Ward
 from ictus_service.errors import ConflictError, NotFoundError, RefusalError
@@ -115,7 +117,10 @@ async def review(log: Log, caller: Caller, id: PathName, body: Review) -> Alert:
 async def clip(log: Log, cluster: Cluster, clips: Clips, pool: Pool, request: Request, id: PathName) -> Response:
     """Download a seizure alert's clip as EDF+."""
     alert = await _with_clip(log, cluster, request, id)
-    edf = await pool.run(clip_jobs.as_edf, await clips.locate(alert.id))
+    if (path := await clips.locate(alert.id)).suffix == ".edf":
+        with contextlib.suppress(FileNotFoundError):  # it has just expired, and the job says so
+            return await download(path, "application/octet-stream")
+    edf = await pool.run(clip_jobs.as_edf, path)
     return _download(edf, "application/octet-stream", f"{alert.id}.edf")
 
 
