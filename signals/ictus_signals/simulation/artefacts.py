@@ -10,6 +10,24 @@ def muscle(stretch: Stretch) -> None:
     add_muscle(stretch, jerks(stretch) * stretch.fade(stretch.between(0.02, 1)), stretch.between(0.3, 15))
 
 
+def straining(stretch: Stretch) -> None:
+    """Strong muscle that lasts: one smooth hiss, or the crackle of single motor units, often with movement."""
+    envelope = jerks(stretch) ** stretch.random.choice([0, 1]) * stretch.fade(stretch.between(0.01, 2))
+    if stretch.chance(0.4):
+        envelope *= np.exp(stretch.between(0.3, 1) * stretch.wander(stretch.between(0.01, 0.06)) - 0.3)
+    add_muscle(stretch, envelope, stretch.between(2, 30))
+    if stretch.chance(0.4):
+        swings = stretch.noise(band(0.3, stretch.between(1, 4), order=1), columns=stretch.n_channels)
+        stretch.add(swings * stretch.fade(0.5)[:, None], stretch.field(widespread=0.8) * stretch.between(0.5, 4))
+
+
+def hiss(stretch: Stretch) -> None:
+    """Interference from other equipment: steady noise, white or nearly so."""
+    tilt, columns = stretch.random.uniform(-0.4, 0.4), stretch.n_channels if stretch.chance(0.7) else 1
+    noise = stretch.noise(lambda hz: (1 + hz) ** tilt, columns=columns)
+    stretch.add(noise, stretch.field(widespread=0.8) * stretch.between(0.7, 30))
+
+
 def chewing(stretch: Stretch) -> None:
     """Bursts of muscle once or twice a second, each with a slow wave from the tongue and jaw."""
     per_s = stretch.between(0.8, 2.5)
@@ -31,11 +49,20 @@ def blinks(stretch: Stretch) -> None:
 def pops(stretch: Stretch) -> None:
     """An electrode's potential jumps and decays, once or again and again. At the reference, all channels show it."""
     times_s = stretch.beats(stretch.between(0.15, 5), stretch.between(0.3, 1.2))
+    _pop_at(stretch, times_s)
+
+
+def ticking(stretch: Stretch) -> None:
+    """Pops that keep time, as a pump, a drip or a pulse under the electrode makes them."""
+    _pop_at(stretch, stretch.beats(stretch.between(0.7, 5), stretch.between(0.001, 0.15)), alike=stretch.chance(0.6))
+
+
+def _pop_at(stretch: Stretch, times_s: Wave, *, alike: bool = False) -> None:
     shape = np.exp(-np.arange(round(4 * stretch.rate_hz)) / stretch.rate_hz / stretch.between(0.02, 0.8))
     sizes = stretch.random.lognormal(0, stretch.between(0.1, 1), len(times_s))
     if stretch.chance(0.5):
         sizes *= stretch.random.choice([-1, 1], len(times_s))
-    stretch.add(stretch.train(times_s, shape, sizes), _electrodes(stretch) * stretch.between(3, 80))
+    stretch.add(stretch.train(times_s, shape, 1.0 if alike else sizes), _electrodes(stretch) * stretch.between(3, 80))
 
 
 def loose_contact(stretch: Stretch) -> None:
@@ -81,9 +108,9 @@ def stimulation(stretch: Stretch) -> None:
 
 def tone(stretch: Stretch) -> None:
     """An impedance check or a calibration: a sine or square wave of unvarying size and frequency."""
-    wave = np.sin(2 * np.pi * stretch.between(2, 0.45 * stretch.rate_hz) * stretch.time_s)
-    if stretch.chance(0.25):
-        wave = np.tanh(6 * wave)
+    wave = np.sin(2 * np.pi * stretch.between(1.2, 0.45 * stretch.rate_hz) * stretch.time_s)
+    if stretch.chance(0.3):
+        wave = np.tanh(stretch.between(4, 200) * wave)
     stretch.add(wave, stretch.field(widespread=0.7) * stretch.between(1.5, 60))
 
 
@@ -104,6 +131,12 @@ def clipping(stretch: Stretch) -> None:
     level_uv = np.median(stretch.level_uv) if stretch.chance(0.6) else stretch.level_uv
     limit_uv = stretch.between(2.5, 10) * level_uv
     np.clip(stretch.samples, -limit_uv, limit_uv, out=stretch.samples)
+
+
+def amplifier_filters(stretch: Stretch) -> None:
+    """Clinical filter settings, which narrow muscle until it resembles a fast rhythm."""
+    shape = band(stretch.between(0.1, 1.6), stretch.between(30, 80), order=int(stretch.random.integers(1, 5)))
+    stretch.samples[:] = stretch.filtered(shape)
 
 
 def gain_step(stretch: Stretch) -> None:

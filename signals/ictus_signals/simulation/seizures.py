@@ -50,20 +50,27 @@ def _spread(stretch: Stretch) -> Wave:
 
 def _discharge(stretch: Stretch, involved: Wave, onset_hz: float) -> None:
     time_s = stretch.time_s
-    final_hz = max(onset_hz * stretch.between(0.25, 0.85), 2) if stretch.chance(0.85) else onset_hz * 1.4
+    final_hz = max(onset_hz * stretch.between(0.25, 1), 2) if stretch.chance(0.85) else onset_hz * 1.4
     frequency_hz = final_hz + (onset_hz - final_hz) * np.exp(-time_s / stretch.between(5, 30))
-    frequency_hz *= np.exp(0.04 * stretch.wander(2.0) + stretch.between(0.02, 0.16) * stretch.wander(1.5 / onset_hz))
+    # A hypersynchronous discharge is as clean as a tone, and only its drift tells them apart.
+    unrest = stretch.between(0.02, 0.5) if stretch.chance(0.22) else 1.0
+    if unrest < 1:
+        frequency_hz = np.linspace(onset_hz, onset_hz * stretch.between(0.25, 0.7), len(time_s)).clip(1.5)
+    jitter = 0.04 * stretch.wander(2.0) + stretch.between(0.02, 0.16) * stretch.wander(1.5 / onset_hz)
+    frequency_hz *= np.exp(unrest * jitter)
     cycles = np.cumsum(frequency_hz) / stretch.rate_hz
-    sharp = stretch.chance(0.75 if onset_hz < 9 else 0.25)
+    sharp = stretch.chance(0.75 if onset_hz < 9 and unrest == 1 else 0.25)
     waves = np.transpose([_cycles(stretch, cycles, sharp=sharp) for _ in range(2)])
     turn = stretch.random.uniform(0, 2 * np.pi, stretch.n_channels)
     mixed = waves @ np.array([np.cos(turn), np.sin(turn)])
     mixed /= mixed.std(axis=0) + 1e-9
     ripple = stretch.noise(band(stretch.between(10, 40), stretch.between(40, 120), order=2), columns=stretch.n_channels)
-    mixed += stretch.between(0.02, 0.4) * ripple * (0.5 + np.abs(mixed))
+    mixed += unrest * stretch.between(0.02, 0.4) * ripple * (0.5 + np.abs(mixed))
     first = stretch.between(1.0, 6) * min(1, (8 / onset_hz) ** 0.4) * (1.5 if onset_hz < 5 else 1)
-    size = first * stretch.between(1, 4) ** (1 - np.exp(-time_s / stretch.between(3, 15)))
-    size *= np.exp(stretch.between(0.05, 0.3) * stretch.wander(stretch.between(0.3, 1.5))) * stretch.fade(0.5)
+    first *= stretch.between(2, 12) if stretch.chance(0.1 if unrest == 1 else 0.45) else 1
+    size = first * max(stretch.between(0.7, 4), 1) ** (1 - np.exp(-time_s / stretch.between(3, 15)))
+    size *= np.exp(unrest * stretch.between(0.05, 0.3) * stretch.wander(stretch.between(0.3, 1.5)))
+    size *= stretch.fade(0.5)
     offset = stretch.samples.mean(axis=0)
     stretch.blend(
         offset + (stretch.samples - offset) * stretch.random.uniform(0.4, 1.2), involved * stretch.fade(0.5)[:, None]
@@ -77,7 +84,7 @@ def _cycles(stretch: Stretch, cycles: Wave, *, sharp: bool) -> Wave:
         sizes = stretch.random.lognormal(0, stretch.between(0.08, 0.4), len(times_s))
         wave = stretch.train(times_s, spike_and_wave(stretch), sizes)
     else:
-        decay = stretch.random.uniform(0.1, 0.65)
+        decay = max(stretch.random.uniform(-0.25, 0.65), 0)
         wave = np.zeros(len(cycles))
         for harmonic in range(4):
             wave += decay**harmonic * np.sin(2 * np.pi * ((harmonic + 1) * cycles + stretch.random.random()))

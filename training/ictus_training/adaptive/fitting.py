@@ -28,15 +28,15 @@ THRESHOLD = 0.84
 """Simulated scenes set the mix of classes whatever the archive, so one threshold serves."""
 
 _SCENES_PER_JOB = 20
-_TREES = {"learning_rate": 0.1, "min_samples_leaf": 80, "max_features": 0.25, "l2_regularization": 10, "max_bins": 63}
+_TREES = {"learning_rate": 0.08, "min_samples_leaf": 80, "max_features": 0.12, "l2_regularization": 10, "max_bins": 63}
 
 
 class Effort(NamedTuple):
     """How much is learnt from, and how much is held out in turn."""
 
-    simulated_scenes: int = 1000
-    guises: int = 7
-    trees: int = 200
+    simulated_scenes: int = 1600
+    guises: int = 9
+    trees: int = 400
     folds: int = 3
 
 

@@ -18,7 +18,9 @@ _NOTICED_AFTER_S = 6.0
 _VISIBLE_AFTER_S = 2.0
 _LINGERS_S = 8.0
 _N_ICTAL_LEADERS = 2
-_CALM_SHARE = 0.08
+_SALIENCE = NAMES.index("salience")
+_CALM_SHARES = (1.8, 3.2), (0.04, 0.22)
+"""The share of background rows that is drawn, by their salience: dull ones teach little."""
 
 
 class Played(NamedTuple):
@@ -63,12 +65,12 @@ def play(scene: Scene) -> Played:
 
 
 def sample(played: Played, random: np.random.Generator) -> Rows:
-    """Draw from the background evenly, and from a seizure mostly early on.
+    """Draw from the background mostly what stands out, and from a seizure mostly its start.
 
     Labels do not say which channels seize, so only those that stand out most count as ictal, and the rest as nothing.
     """
     end_s, draws = played.end_s, random.random(len(played.end_s))
-    ictal, calm = np.zeros(len(end_s), bool), draws < _CALM_SHARE
+    ictal, calm = np.zeros(len(end_s), bool), draws < np.interp(played.features[:, _SALIENCE], *_CALM_SHARES)
     for seizure in played.seizures:
         since_s = end_s - seizure.onset_s
         drawn = draws < (EARLY_S / np.maximum(since_s, EARLY_S)) ** 1.5

@@ -25,6 +25,9 @@ _CONFUSERS: tuple[tuple[Event, float, float, float], ...] = (
     (brain.brief_runs, 1, 4, 60),
     (brain.suppression, 0.7, 5, 60),
     (artefacts.muscle, 2, 2, 50),
+    (artefacts.straining, 3, 4, 40),
+    (artefacts.hiss, 0.7, 4, 30),
+    (artefacts.ticking, 1.2, 5, 30),
     (artefacts.chewing, 1.2, 5, 50),
     (artefacts.blinks, 0.6, 4, 40),
     (artefacts.pops, 1.5, 2, 40),
@@ -170,4 +173,6 @@ def _with_events(samples: Samples, rate_hz: float, random: np.random.Generator) 
         laid.append(Seizure(start_s, part.duration_s))
         _disturb(stretch, laid[-1])
         start_s += part.duration_s + stretch.between(12, 60)
+    if stretch.chance(0.25):
+        artefacts.amplifier_filters(stretch)
     return Scene(samples, rate_hz, laid)

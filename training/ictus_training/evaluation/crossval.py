@@ -78,7 +78,7 @@ def cross_validate(
 
 
 def run_adaptive(recordings: Sequence[LabelledRecording], *, progress: Progress = silent) -> list[Fold]:
-    """`adaptive` learns nothing from labels, so all the signal is held out. It starts afresh in every span."""
+    """`adaptive` learns nothing from these labels, so all the signal is held out. It starts afresh in every span."""
     model = AdaptiveModel()
     groups: dict[int, list[Trace]] = {}
     for span in track(split_by_seizure(recordings), "Running adaptive", progress):

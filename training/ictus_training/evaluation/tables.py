@@ -23,7 +23,9 @@ def caveats(results: Sequence[Figures]) -> list[str]:
     if any(result["recipe"] != "adaptive" for result in results):
         notes += [_SCHEMES[first["split"]], "Channels, classifier and threshold were fitted inside each fold."]
     if any(result["recipe"] == "adaptive" for result in results):
-        notes.append("adaptive is not trained: it ran over all the signal, learning anew around each seizure.")
+        notes.append(
+            "adaptive is not trained on this patient: it ran over all the signal, learning anew around each seizure."
+        )
     if first["seizure_free_hours"] < 24:
         notes.append(f"{_duration(first['seizure_free_hours'])} without a seizure is too little for a daily rate.")
     return notes
