@@ -66,7 +66,7 @@ class Evidence:
         evidence = max(onset, self._lasting_weight * self._sustained)
         score = max(evidence * (1 - self._background_weight * self._background), self._sustained**_SUSTAINED_POWER)
         if self._sustained < _UNMISTAKABLE:  # or one seizure would hide the next
-            self._background += self._hop_s / _BACKGROUND_S * (onset - self._background)
+            self._background += self._hop_s / _BACKGROUND_S * (evidence - self._background)
         if self._early_fades:
             ictal = min(max((p_ictal - _ICTAL_FROM) / (_ICTAL_TO - _ICTAL_FROM), 0.0), 1.0)
             kept = math.exp(-self._hop_s * (1 - ictal) / _FORGET_S)

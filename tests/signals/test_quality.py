@@ -46,3 +46,33 @@ def test_light_clipping_is_flagged_but_usable_and_heavy_clipping_is_not():
 
 def test_levels_are_deviation_and_line_length():
     np.testing.assert_allclose(judge(EEG).levels[:2, 0], [EEG.std(), np.abs(np.diff(EEG)).mean()], rtol=1e-5)
+
+
+HARDENED = Limits(held_s=0.6, muscle_uv=1500.0)
+
+
+def codes_of(*epochs):
+    """Judge one channel's seconds in a row, as a model that has learnt from clipping and muscle does."""
+    check = QualityCheck(rate_hz=400, n_samples=400, sources=np.array([[0, -1]]), limits=[HARDENED])
+    codes = []
+    for samples in epochs:
+        epoch = as_lanes(samples[:, None].astype(np.float32))
+        check.push(epoch, epoch)
+        codes.append(int(check.codes[0]))
+    return codes
+
+
+def test_heavy_clipping_is_judged_for_a_minute_after_sound_signal_and_no_longer():
+    clipped = (5 * EEG).clip(-100, 100)
+    assert codes_of(clipped) == [SATURATED]
+    assert codes_of(*[EEG] * 20, *[clipped] * 70)[20:] == [USABLE] * 59 + [SATURATED] * 11
+
+
+def test_a_channel_that_rests_at_a_limit_is_never_judged():
+    assert codes_of(EEG, EEG, np.where(TIME_S < 0.7, 500, EEG))[-1] == SATURATED
+
+
+def test_strong_muscle_is_judged_but_a_machines_interference_is_not():
+    muscle = np.random.default_rng(1).normal(0, 400, 400)
+    machine = np.resize(muscle[:25], 400)
+    assert [FAULTS[code] for code in codes_of(muscle, machine, muscle, EEG)] == ["", "too_large", "too_large", ""]

@@ -1,6 +1,7 @@
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,7 +13,7 @@ from ictus_training.channel_selection import coarse_to_fine
 from ictus_training.evaluation.splits import make_splits
 from ictus_training.examples import UNCLEAR, classify
 from ictus_training.patient import LabelledRecording
-from ictus_training.spans import excerpts, split_by_seizure
+from ictus_training.spans import excerpts, joined, left_out, split_by_seizure
 
 
 def recording(folder, duration_s, *seizures):
@@ -85,3 +86,16 @@ def test_no_signal_is_lost_between_seizures_on_either_side_of_a_gap(onsets_s):
     labelled = recording("a", 7200, *(Seizure(onset_s, 30) for onset_s in onsets_s))
     labelled.recording.segments_s = [(0, 3600), (3610, 7200)]
     assert sum(span.duration_s for span in split_by_seizure([labelled])) == 7190
+
+
+@given(patients, st.integers(10, 3000))
+def test_each_second_of_plain_background_is_either_kept_or_left_to_be_scanned(recordings, most_s):
+    spans = split_by_seizure(recordings)
+    kept = excerpts(spans, load_recipe("default").changed(training={"most_background_s": most_s}))
+    both = joined([*kept, *left_out(spans, kept)])
+    covered = np.zeros((len(recordings), 1000), int)
+    for span in both:
+        covered[span.recording, round(span.start_s) : round(span.stop_s)] += 1
+    assert covered.max() == 1
+    for number, at_s in np.argwhere(covered == 0):
+        assert any(30 <= at_s - seizure.end_s < 60 for seizure in recordings[number].seizures)

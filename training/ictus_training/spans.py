@@ -116,7 +116,7 @@ def excerpts(spans: Sequence[Span], recipe: Recipe) -> list[Span]:
             continue
         n_blocks = max(int(cap_s / block_s), 1)
         for block in range(n_blocks):
-            start_s = math.floor(span.start_s + (span.duration_s - block_s) * (block + 0.5) / n_blocks)
+            start_s = span.start_s + math.floor(span.duration_s * (block + 0.5) / n_blocks - block_s / 2)
             kept.append(span._replace(start_s=start_s, stop_s=start_s + block_s))
     return sorted(kept, key=lambda span: span[:2])
 
