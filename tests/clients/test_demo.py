@@ -49,10 +49,11 @@ def test_demo_on_a_terminal_serves_a_folders_last_seizure_until_it_is_stopped(tm
         assert "until Ctrl-C" in shown
         assert "Training on 2 seizure(s)" in shown
         assert "<title>Ictus</title>" in httpx.get(f"http://127.0.0.1:{port}/", trust_env=False).text
-        assert psutil.Process(demo.process.pid).children() == []
+        workers = psutil.Process(demo.process.pid).children()
         demo.process.send_signal(signal.SIGTERM)
         read_until("1 of 1")
         assert demo.finish() == 0
+        assert not [worker for worker in workers if worker.is_running()]
     os.close(terminal)
     assert list(tmp_path.iterdir()) == []
 

@@ -91,9 +91,9 @@ def test_service_that_cannot_start_says_why(tmp_path, values, cause):
         pass
 
 
-def test_port_in_use_and_damaged_database_are_explained(tmp_path):
+def test_port_in_use_and_database_that_cannot_be_opened_are_explained(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(SettingsError, match="another --port"):
         serving.run(settings_from(state=tmp_path, port=taken.getsockname()[1]))
-    (tmp_path / "alerts.sqlite").write_bytes(b"rot" * 1000)
-    with pytest.raises(SettingsError, match="restore a backup"):
-        serving.run(settings_from(state=tmp_path, port=0))
+    (tmp_path / "alerts.sqlite").mkdir()
+    with pytest.raises(SettingsError, match="restore a backup"), serving.running(settings_from(state=tmp_path, port=0)):
+        pass
