@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ictus_signals.channels import find_channel, format_labels
+from ictus_signals.edf_labels import shortened
 from ictus_signals.errors import RecordingError
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.readers.text import DELIMITERS, MISSING, read_lines, split_line
@@ -39,9 +40,11 @@ def apply_channel_table(
     rows = _read_rows(table, options, warnings)
     labels, names = [channel.label for channel in channels], [row["name"] for row in rows]
     positions = {label: index for index, label in enumerate(labels) if labels.count(label) == 1}
+    in_order = names == shortened(labels)
     result, unknown = list(channels), []
     for number, row in enumerate(rows):
         hits = [positions[row["name"]]] if row["name"] in positions else _positions(number, names, labels)
+        hits = [number] if in_order else hits
         for index in hits:
             result[index] = _amended(result[index], row)
         if not hits:

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from ictus_signals.edf_labels import whole_label
 from ictus_signals.errors import RecordingError
 
 _FIXED_BYTES = 256
@@ -111,7 +112,7 @@ def _signals(path: Path, table: bytes, count: int, sample_bytes: int) -> tuple[S
         if n_samples is None or n_samples < 0:
             raise _damaged(path, f"signal {index + 1} does not state its samples per record")
         limits = [_number(fields[name][index]) for name in _FIELD_BYTES if name.endswith("imum")]
-        label = decode(fields["label"][index]).strip(" \0")
+        label = whole_label(*(decode(fields[name][index]).strip(" \0") for name in ("label", "transducer")))
         # Japanese systems write the Greek mu in Shift JIS.
         unit = decode(fields["unit"][index].replace(b"\x83\xca", b"u")).strip(" \0")
         signals.append(Signal(label, unit, offset, n_samples, *_scale(*limits)))
