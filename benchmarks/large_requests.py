@@ -22,6 +22,7 @@ import psutil
 
 from benchmarks import largest
 from benchmarks.service import BED, stolen_s, train
+from ictus_service.archive.blocks import file_name
 from ictus_service.settings import MEGABYTE
 from tests.support.server import Server
 
@@ -42,7 +43,8 @@ def prepare(folder: Path, n_alerts: int) -> None:
         "large.ictus": functools.partial(largest.write_model, small=bed),
         f"alerts-{n_alerts}.sqlite": functools.partial(largest.write_alerts, count=n_alerts),
         "trends.sqlite": largest.write_trends,
-        "clip.spool": largest.write_spool,
+        "record.sqlite": largest.write_record,
+        "signal.pco": largest.write_signal,
     }
     for name, write in writers.items():
         if not (folder / name).exists():
@@ -65,15 +67,6 @@ def ask(url: str, requests: list[Request]) -> int:
 
     with ThreadPoolExecutor() as threads:
         return sum(threads.map(lambda request: one(*request), requests))
-
-
-def wait_for(path: Path) -> int:
-    """Return the size of a file, once it is there."""
-    for _ in range(6000):
-        if path.exists():
-            return path.stat().st_size
-        time.sleep(0.05)
-    raise TimeoutError(f"{path.name} was not written")
 
 
 def others_s() -> float:
@@ -120,7 +113,10 @@ def measure_all(folder: Path, state: Path, n_alerts: int) -> None:
     upload = ("PUT", "/v1/models/large", folder / "large.ictus")
     export, clip = ("GET", "/v1/alerts.csv", None), ("GET", f"/v1/alerts/{largest.CLIP_ID}/clip.edf", None)
     trend = f"/v1/streams/earlier/trend?run=long&duration_s={largest.TREND_S}&points=20000"
-    spool = state / "clips" / f"{largest.CLIP_ID}.spool"
+    signal = state / "recording" / largest.STAY / largest.RUN / file_name(0.0, time.time())
+    signal.parent.mkdir(parents=True)
+    signal.symlink_to((folder / "signal.pco").resolve())
+    shutil.copy(folder / "record.sqlite", state)
     shutil.copy(folder / f"alerts-{n_alerts}.sqlite", state / "alerts.sqlite")
     shutil.copy(folder / "trends.sqlite", state)
     os.sync()
@@ -135,7 +131,6 @@ def measure_all(folder: Path, state: Path, n_alerts: int) -> None:
             measure(server, title, lambda: client.submit(ask, server.url, list(requests)))
 
         client.submit(ask, server.url, []).result()  # it has started
-        spool.symlink_to((folder / "clip.spool").resolve())
         measure(server, "Nothing", lambda: client.submit(time.sleep, 3))
         beside("Predict, 16 channels", wide)
         beside("Predict, one channel", narrow)
@@ -145,11 +140,9 @@ def measure_all(folder: Path, state: Path, n_alerts: int) -> None:
         beside(f"CSV export of {n_alerts:,} alerts", export)
         beside("The longest page of alerts", ("GET", "/v1/alerts?limit=1000", None))
         beside("The longest trend", ("GET", trend, None))
-        beside("Download of a growing clip", clip)
-        server.stop()
-        server.start()  # which finishes the clip
-        measure(server, "Finishing that clip", lambda: client.submit(wait_for, spool.with_suffix(".edf")))
-        beside("Download of the finished clip", clip)
+        beside("Report of a stay with those alerts", ("GET", "/v1/streams/earlier/report", None))
+        beside("Download of the largest clip", clip)
+        beside("Download of the longest span", ("GET", "/v1/streams/earlier/recording.npz?end_s=33", None))
         beside("Predict, export and download at once", wide, export, clip)
 
 

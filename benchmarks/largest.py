@@ -2,6 +2,8 @@
 
 import contextlib
 import sqlite3
+import time
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +13,17 @@ import orjson
 from ictus_models.modelfile import pack, unpack
 from ictus_service.alerts import changes, store
 from ictus_service.archive import trends
-from ictus_service.archive.clip_files import SpoolHeader
+from ictus_service.archive.blocks import Block, Layout
+from ictus_service.ledger import table
+from ictus_service.ledger.documents import Entry, Run
+from ictus_service.schemas.common import released_id
+from ictus_service.schemas.stays import Admission
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_signals.simulator import SimulatedPatient
 
 LIMITS = Settings.model_construct()
 CLIP_ID = "0" * 32
+STAY, RUN = released_id("earlier"), released_id("earlier", "long")
 TREND_S = int(LIMITS.trend_days * 86_400)
 _SHORTEST_CLIP_S = 40
 
@@ -60,7 +67,8 @@ def _repeat_trees(graph: bytes, copies: int) -> bytes:
 def write_alerts(path: Path, count: int) -> None:
     """Reviewed seizures, each with a note of the greatest length. The first is the one with the clip."""
     review = {"verdict": "confirmed", "note": "Rhythmic. " * 400, "clip_start_s": 0.0, "active": False}
-    alert = changes.raised(kind="seizure", stream="earlier", message="Seizure detected", **review).alert
+    times = {"run": "long", "alarm_s": 30.0, "end_s": 30.0}
+    alert = changes.raised(kind="seizure", stream="earlier", message="Seizure detected", **review, **times).alert
     alert = changes.acknowledged(alert, "nurse").alert
     with contextlib.closing(sqlite3.connect(path)) as connection, connection:
         connection.executescript(store.SCHEMA)
@@ -76,16 +84,25 @@ def write_trends(path: Path) -> None:
     rows = [(second + 1.0, p, p / 2, p, p > 0.9) for second, p in enumerate(chances)]
     with contextlib.closing(sqlite3.connect(path)) as connection, connection:
         connection.executescript(trends.SCHEMA)
-        trends.write(connection, [("earlier", "long", rows)])
+        trends.write(connection, [("earlier", RUN, rows)])
 
 
-def write_spool(path: Path) -> None:
+def write_record(path: Path) -> None:
+    """The stay of the stream `earlier`, and its run `long`."""
+    stay = Admission(id=STAY, stream="earlier", admitted_at=datetime.now(UTC), discharged_at=datetime.now(UTC))
+    place = {"id": RUN, "admission": STAY, "stream": "earlier", "name": "long", "nodes": [("here", 0.0)]}
+    run = Run(**place, start_s=0.0, end_s=TREND_S, clock=[(0.0, time.time())])
+    with contextlib.closing(sqlite3.connect(path)) as connection, connection:
+        connection.executescript(table.SCHEMA)
+        table.write(connection, [(Entry.of(document, 1), None) for document in (stay, run)])
+
+
+def write_signal(path: Path) -> None:
     """The clip of the densest stream, which passes `max_clip_mb` before it has its least length."""
     n_channels = 1000
     rate_hz = LIMITS.max_values_per_s // n_channels
-    names = [f"E{number}" for number in range(n_channels)]
-    header = SpoolHeader(rate_hz=rate_hz, channels=names, units=["uV"] * n_channels, alarm_s=30.0)
-    second = 50 * np.random.default_rng(0).standard_normal((rate_hz, n_channels), np.float32)
+    layout = Layout(rate_hz=rate_hz, channels=[f"E{number}" for number in range(n_channels)], units=["uV"] * n_channels)
+    second = Block.of(layout, 0, 50 * np.random.default_rng(0).standard_normal((rate_hz, n_channels), np.float32))
     with path.open("wb") as file:
-        file.write(header.model_dump_json().encode() + b"\n")
-        file.writelines([second.tobytes()] * _SHORTEST_CLIP_S)
+        file.write(layout.line())
+        file.writelines(second._replace(first=number * rate_hz).stored() for number in range(_SHORTEST_CLIP_S))

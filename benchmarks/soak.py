@@ -1,10 +1,12 @@
 """A day in a few minutes: one simulated bed at full speed, with gaps, NaNs, repeats and broken connections.
 
 The same frames go through a detector in this process, whose alarms the alerts must match one for one. The subscriber
-keeps reconnecting too. The exit status is 1 if an alert is lost or doubled, or if memory grows by 5% after hour one.
+keeps reconnecting too. The exit status is 1 if an alert is lost or doubled, if memory grows by 5% after hour one,
+if the recording outgrows its limits or loses a clip, or if what is left of it differs from what was sent.
 """
 
 import argparse
+import contextlib
 import sys
 import tempfile
 import time
@@ -17,11 +19,14 @@ import psutil
 import ictus
 from benchmarks.service import BED, train
 from ictus_signals.stream import Chunk, Seizure
-from tests.support.server import Server, until
+from tests.support.server import Server
+from tests.support.stays import exact as exact_span
 
 RATE_HZ = 400
 PIECE_S = 300
 FRAME = 400
+LIMITS_MB = {"recording_mb": 200, "clips_mb": 600}
+"""A day is 1,900 MB, so the oldest signal has to go. The clips fit."""
 
 
 def spoil(samples: np.ndarray, first: int, random: np.random.Generator) -> Iterator[Chunk]:
@@ -47,10 +52,11 @@ def main(argv: list[str] | None = None) -> None:
     random = np.random.default_rng(0)
     pieces = [BED.record(PIECE_S, [Seizure(120.0, 40.0)] * (take % 3 == 0), take=20 + take) for take in range(6)]
     alarms_s, heard, memory_mb, alarm, reconnects = [], [], [], False, 0
+    disk_mb = 0.0
     with tempfile.TemporaryDirectory() as scratch:
         model = train(BED, (options.models or Path(scratch)) / "bed.ictus")
         detector = ictus.load_model(model).detector(rate_hz=RATE_HZ, channels=BED.info.channels)
-        with Server(Path(scratch) / "state", "--model", model, signal_lost_s=30) as server:
+        with Server(Path(scratch) / "state", "--model", model, signal_lost_s=30, **LIMITS_MB) as server:
             started = time.perf_counter()
             for number in range(options.hours * 3600 // PIECE_S):
                 frames = list(spoil(pieces[number % len(pieces)], number * PIECE_S * RATE_HZ, random))
@@ -63,6 +69,7 @@ def main(argv: list[str] | None = None) -> None:
                         send(server, frames[:stop], broken=stop < len(frames))
                         reconnects += 1
                     heard += events.drain(0).having(type="alert")
+                disk_mb = max(disk_mb, size_mb(server.state / "recording"))
                 if (number + 1) % (3600 // PIECE_S) == 0:
                     memory_mb.append(psutil.Process(server.process.pid).memory_info().rss / 2**20)
             wall_s = time.perf_counter() - started
@@ -71,7 +78,11 @@ def main(argv: list[str] | None = None) -> None:
             heard += events.having(type="alert")
             stored = server.alerts(kind="seizure")
             counts = server.stream("bed")["counts"]
-            clips = until(lambda: len(list((server.state / "clips").glob("*.edf"))))
+            with ictus.Client(server.url) as client:
+                spans = client.runs("bed")[0]["recorded_s"]
+                clips = sum(is_recorded(alert, spans) for alert in stored)
+                exact = reads_back(client, frames)
+                report = client.report("bed")
     announced_s = [event["alarm_s"] for event in heard if (event["kind"], event["state"]) == ("seizure", "raised")]
     growth = max(memory_mb) / memory_mb[0] - 1
     rows = {
@@ -79,6 +90,9 @@ def main(argv: list[str] | None = None) -> None:
         "Gaps; repeated samples; connections": f"{counts['gaps']}; {counts['repeated']}; {reconnects}",
         "Alarms offline; alerts heard; stored; clips": f"{len(alarms_s)}; {len(announced_s)}; {len(stored)}; {clips}",
         "Lost; doubled": f"{len({*alarms_s} - {*announced_s})}; {len(announced_s) - len({*announced_s})}",
+        "Recording at most; its limits (MB)": f"{disk_mb:.0f}; {sum(LIMITS_MB.values())}",
+        "Hours recorded; the last five minutes are exact": f"{sum(b - a for a, b in spans) / 3600:.1f}; {exact}",
+        "Hours judged; unmonitored": f"{report['judged_s'] / 3600:.2f}; {report['unmonitored_s'] / 3600:.2f}",
         "Technical alerts": sum((event["kind"], event["state"]) == ("technical", "raised") for event in heard),
         "Memory, every 3 hours (MB)": ", ".join(f"{each:.0f}" for each in memory_mb[:: max(len(memory_mb) // 8, 1)]),
         "Memory after one hour; at most later (MB)": f"{memory_mb[0]:.1f}; {max(memory_mb):.1f} ({growth:+.1%})",
@@ -86,6 +100,29 @@ def main(argv: list[str] | None = None) -> None:
     print("| Measure | Result |\n| --- | --- |", *(f"| {name} | {value} |" for name, value in rows.items()), sep="\n")
     if not alarms_s == announced_s == [alert["alarm_s"] for alert in stored] or growth >= 0.05:
         sys.exit("the soak failed")
+    if disk_mb > sum(LIMITS_MB.values()) or clips != len(stored) or not exact:
+        sys.exit("the recording failed")
+
+
+def size_mb(folder: Path) -> float:
+    size = 0
+    for path in folder.rglob("*.pco"):
+        with contextlib.suppress(FileNotFoundError):  # it has just expired
+            size += path.stat().st_size
+    return size / 2**20
+
+
+def is_recorded(alert: dict, spans: list[list[float]]) -> bool:
+    """Tell whether a clip lacks no more than the one gap that five minutes have."""
+    start_s, stop_s = alert["clip_start_s"], alert["end_s"] + 10
+    return sum(max(0.0, min(b, stop_s) - max(a, start_s)) for a, b in spans) >= stop_s - start_s - 5
+
+
+def reads_back(client: ictus.Client, frames: list[Chunk]) -> bool:
+    origin = frames[0].first_sample
+    samples = exact_span(client, "bed", origin / RATE_HZ)["samples"]
+    new = (frame for frame, before in zip(frames[1:], frames, strict=False) if frame.first_sample >= before.stop_sample)
+    return all(np.array_equal(samples[first - origin :][: len(sent)], sent, equal_nan=True) for first, sent in new)
 
 
 def send(server: Server, frames: list[Chunk], *, broken: bool) -> None:

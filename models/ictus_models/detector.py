@@ -60,6 +60,10 @@ class Detector:
         """The score at which the alarm rises."""
         return self._rule.threshold
 
+    @threshold.setter
+    def threshold(self, value: float) -> None:
+        self._rule.threshold = value
+
     @property
     def next_sample(self) -> int:
         """The index of the sample that it expects next."""

@@ -90,12 +90,20 @@ class Settings(BaseSettings):
     behind_s: Positive = 2.0
     prolonged_s: Positive = 300.0
     unanswered_s: Positive = 120.0
+    long_break_s: Positive = 900.0
+    max_pause_s: Annotated[Positive, Field(le=7 * 86_400)] = 14_400.0
+    min_threshold: Annotated[float, Field(gt=0, lt=1)] = 0.05
+    max_threshold: Annotated[float, Field(gt=0, lt=1)] = 0.95
 
     alert_days: Positive = 365.0
     trend_days: Positive = 14.0
+    recording: bool = True
+    recording_hours: Positive = 72.0
+    recording_mb: Positive = 50_000.0
     clip_days: Positive = 30.0
     clips_mb: Positive = 10_000.0
     max_clip_mb: Positive = 256.0
+    max_download_mb: Positive = 512.0
 
     max_frame_mb: Positive = 16.0
     max_request_mb: Positive = 16.0
@@ -117,6 +125,8 @@ class Settings(BaseSettings):
     def _check(self) -> Self:
         if self.tls_key and not self.tls_cert:
             raise ValueError("a TLS key needs its certificate; give --tls-cert too")
+        if self.min_threshold > self.max_threshold:
+            raise ValueError("min_threshold is above max_threshold")
         if not all(NATS_URL.fullmatch(url.get_secret_value()) for url in self.nats):
             raise ValueError("a NATS URL looks like nats://HOST:4222, or tls://USER:PASSWORD@HOST:4222")
         for target in self.webhooks:

@@ -20,7 +20,7 @@ from ictus_signals.simulated_files import write_patient, write_recording  # noqa
 from tests.support import surface  # noqa: E402
 from tests.support.commands import run_ictus  # noqa: E402
 from tests.support.lsl import amplifier  # noqa: E402
-from tests.support.server import Server, until  # noqa: E402
+from tests.support.server import Server  # noqa: E402
 
 SEIZURES = [ictus.Seizure(20.0, 15.0)]
 REVIEW = {"verdict": "confirmed", "onset_s": 20.5, "offset_s": 35.0, "note": "Simulated; łóżko 1, 50 µV"}
@@ -58,7 +58,6 @@ def write_state(folder, info):
         http.post(f"{path}/review", json=REVIEW).raise_for_status()
         attachment = {"source": "simulated-amplifier", "model": "patient", "unit": "uV"}
         http.put("/v1/streams/bed-2/lsl", json=attachment).raise_for_status()
-        until(lambda: list(state.glob("clips/*.edf")))
         asked = [path, f"{path}/events", f"{path}/traces?points=20", "/v1/streams/bed-1/trend", "/v1/models/patient"]
         answers = {each: http.get(each).raise_for_status().json() for each in asked}
         kept = ("run", "model", "rate_hz", "channels", "delays", "lsl")

@@ -37,10 +37,31 @@ ALLOWED = {
         "GET /v1/streams/{id}/traces",
         "GET /v1/streams/{id}/trend",
         "DELETE /v1/streams/{id}/marks",
+        "GET /v1/streams/{id}/marks",
+        "GET /v1/streams/{id}/marks/{mark}",
+        "DELETE /v1/streams/{id}/marks/{mark}",
+        "POST /v1/streams/{id}/marks/{mark}/review",
+        "GET /v1/streams/{id}/marks/{mark}/clip.edf",
+        "GET /v1/streams/{id}/marks/{mark}/traces",
+        "GET /v1/admissions",
+        "GET /v1/streams/{id}/admission",
+        "POST /v1/streams/{id}/admission/confirm",
+        "PUT /v1/streams/{id}/pause",
+        "DELETE /v1/streams/{id}/pause",
+        "GET /v1/streams/{id}/history",
+        "GET /v1/streams/{id}/report",
+        "GET /v1/streams/{id}/recording",
+        "GET /v1/streams/{id}/recording.edf",
+        "GET /v1/streams/{id}/recording.bdf",
+        "GET /v1/streams/{id}/recording.npz",
     ],
     "admin": [
         "DELETE /v1/streams/{id}",
         "PUT /v1/streams/{id}/model",
+        "PUT /v1/streams/{id}/threshold",
+        "POST /v1/streams/{id}/admission",
+        "DELETE /v1/streams/{id}/admission",
+        "DELETE /v1/admissions/{id}",
         "PUT /v1/streams/{id}/lsl",
         "DELETE /v1/streams/{id}/lsl",
         "GET /v1/lsl",
@@ -75,7 +96,9 @@ def test_every_role_on_every_route(guarded, role):
     with httpx.Client(base_url=guarded.url, headers=headers, trust_env=False) as client:
         for roles, routes in ALLOWED.items():
             for method, path in map(str.split, routes):
-                status = client.request(method, path.format(id="x", name="x"), params={"wait_s": 0.1}).status_code
+                status = client.request(
+                    method, path.format(id="x", name="x", mark="x"), params={"wait_s": 0.1}
+                ).status_code
                 if not roles or role in roles.split():
                     assert status in (200, 204, 404, 422), (method, path)
                 else:

@@ -158,7 +158,6 @@ def test_clip_has_all_channels_in_microvolts_from_30_s_before(server, bed, patie
     traces = server.get(f"{path}/traces", start_s=29, duration_s=2, points=200)
     assert traces["start_s"] == pytest.approx(29, abs=0.02)
     assert 23 <= traces["max"][0].count(None) <= 25
-    assert (server.state / "clips" / f"{alert['id']}.edf").exists()
 
 
 def test_live_traces_keep_a_spike_show_a_gap_and_join_up(server, bed, patient, minute):

@@ -34,7 +34,9 @@ def test_kill_in_mid_seizure_loses_nothing_and_doubles_nothing(tmp_path, model_p
             later.next(id=second["id"], state="ended")
         assert [event["state"] for event in later.having(kind="seizure")] == ["interrupted", "resumed", "ended"]
         assert len(server.alerts(kind="seizure")) == 2
-        assert edfio.read_edf(server.http.get(f"/v1/alerts/{second['id']}/clip.edf").content).duration >= 30
+        clip = edfio.read_edf(server.http.get(f"/v1/alerts/{second['id']}/clip.edf").content)
+        assert clip.duration == int(later.seen[-1]["end_s"] + 10 - second["clip_start_s"])
+        assert [note.text for note in clip.annotations] == ["alarm"], "what was sent again fills the hole"
 
 
 def test_lsl_attachments_marks_and_changed_models_are_back_after_a_kill(tmp_path, model_path, patient, minute):
@@ -67,9 +69,9 @@ def test_graceful_shutdown_saves_the_clip_and_a_sender_that_stays_away_is_missed
             with pytest.raises(ConnectionClosed) as closed:
                 sender.next()
         assert closed.value.rcvd.code == 1012
-        (clip,) = (tmp_path / "clips").iterdir()
-        assert edfio.read_edf(clip).duration == 35
         server.start()
+        (alert,) = server.alerts(kind="seizure")
+        assert edfio.read_edf(server.http.get(f"/v1/alerts/{alert['id']}/clip.edf").content).duration == 35
         until(lambda: server.stream("bed")["state"] == "no_signal")
         assert [(alert["outcome"], alert["end_s"]) for alert in server.alerts(kind="seizure")] == [("interrupted", 35)]
         assert server.get("/v1/streams/bed/trend")["judged_s"] == 35
@@ -139,6 +141,7 @@ def test_what_is_too_old_is_deleted_but_an_open_alert_stays(tmp_path, model_path
         server.stop()
         (tmp_path / "models" / "fragile.ictus").write_bytes(b"rot")
         server.env |= {f"ICTUS_{name}_DAYS": "1e-9" for name in ("ALERT", "CLIP", "TREND")}
+        server.env["ICTUS_RECORDING_HOURS"] = "1e-9"
         server.start()
         until(lambda: server.alerts() == [second] and not server.get("/v1/streams/bed/trend")["judged_s"])
         assert "expired" in server.http.get(f"/v1/alerts/{second['id']}/clip.edf").json()["detail"]

@@ -116,13 +116,11 @@ def test_routes_answer_503_while_the_pool_is_full_and_a_bed_goes_on(tmp_path, mo
         for refused in (
             http.post("/v1/predict", json=body),
             http.put("/v1/models/other", content=model_path.read_bytes()),
-            *map(http.get, ["/v1/alerts.csv", "/v1/alerts.tsv?stream=bed", f"{alert}/traces"]),
+            *map(http.get, ["/v1/alerts.csv", "/v1/alerts.tsv?stream=bed", f"{alert}/clip.edf", f"{alert}/traces"]),
         ):
             assert (refused.status_code, refused.headers["retry-after"]) == (503, "2")
             assert "busy" in refused.json()["detail"]
-        assert "ictus_jobs_refused_total 5.0" in http.get("/metrics").text
-        finished = http.get(f"{alert}/clip.edf")  # it needs no worker
-        assert [path.read_bytes() for path in (tmp_path / "clips").iterdir()] == [finished.content]
+        assert "ictus_jobs_refused_total 6.0" in http.get("/metrics").text
         worker.kill()
         assert held.result().status_code == 503
         assert "died" in held.result().json()["detail"]

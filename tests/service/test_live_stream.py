@@ -2,8 +2,6 @@
 
 import asyncio
 import math
-import os
-import time
 
 import numpy as np
 import pytest
@@ -14,7 +12,6 @@ from ictus_models.detector import Detector
 from ictus_models.results import EpochResult
 from ictus_service.alerts.log import PAGE, AlertLog
 from ictus_service.alerts.seizures import SeizureRule
-from ictus_service.archive.clips import ClipStore
 from ictus_service.schemas.streams import Signal
 from ictus_service.server import running
 from ictus_service.settings import settings_from
@@ -33,7 +30,7 @@ def test_history_holds_the_latest_samples_in_their_places(gaps_and_lengths):
         history.write(indexes[0], np.array(indexes, np.float32)[:, None])
         written.update(indexes)
     wanted = [1000 * index if index in written else np.nan for index in range(history.start, position)]
-    np.testing.assert_array_equal(history.microvolts(history.start, history.stop)[:, 0], wanted)
+    np.testing.assert_array_equal((history.read(history.start, history.stop) * history.scales)[:, 0], wanted)
     assert not any(position - 300 <= index < history.start for index in written)
 
 
@@ -112,19 +109,6 @@ def test_reader_far_behind_gets_every_event_from_the_disk(tmp_path):
             push(rule, second, 0.9, second % 2 == 0)
 
     assert with_log(tmp_path, scenario) == ["raised", "ended"] * (3 * PAGE // 2)
-
-
-def test_oldest_clips_make_room(tmp_path):
-    async def prune():
-        store = ClipStore(tmp_path, pytest.fail)
-        store.prune(days=1, megabytes=2.5)
-        await store.close()
-
-    for age_s in (10, 20, 30):
-        (path := tmp_path / f"{age_s}.edf").write_bytes(bytes(2**20))
-        os.utime(path, (time.time() - age_s,) * 2)
-    asyncio.run(prune())
-    assert sorted(path.stem for path in tmp_path.iterdir()) == ["10", "20"]
 
 
 def test_detector_that_fails_is_reported_and_replaced(tmp_path, monkeypatch, patient, minute):

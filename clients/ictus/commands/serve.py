@@ -12,7 +12,7 @@ def serve(
     host: Annotated[str | None, Option(help="The address to listen on. [default: 127.0.0.1]")] = None,
     port: Annotated[int | None, Option(help="The port; 0 takes a free one. [default: 8750]")] = None,
     state: Annotated[
-        Path | None, Option(metavar="DIR", help="Where alerts, clips and models are kept. [default: ictus-state]")
+        Path | None, Option(metavar="DIR", help="Where alerts, signal and models are kept. [default: ictus-state]")
     ] = None,
     lsl: Annotated[
         list[str] | None,
@@ -34,6 +34,9 @@ def serve(
     tls_key: Annotated[Path | None, Option(help="The certificate's PEM key, if it is in a file of its own.")] = None,
     ca_file: Annotated[
         Path | None, Option(help="Trust these PEM authorities for webhooks and NATS, besides the system's.")
+    ] = None,
+    recording: Annotated[
+        bool | None, Option(help="Record all signal, or only that around alerts and marks. [default: recording]")
     ] = None,
     log_level: Annotated[str | None, Option(help="debug, info, warning or error. [default: info]")] = None,
     config: Annotated[
@@ -62,6 +65,7 @@ def serve(
         tls_cert=tls_cert,
         tls_key=tls_key,
         ca_file=ca_file,
+        recording=recording,
         log_level=log_level,
     )
     from ictus_service.server import run

@@ -12,13 +12,14 @@ import httpx
 from ictus.sdk.address import CONNECT_TIMEOUT_S, Address, segment
 from ictus.sdk.backlog import Backlog
 from ictus.sdk.errors import RefusedError, from_failure, from_status
+from ictus.sdk.stays import StayCalls
 from ictus.sdk.subscription import Subscription
 from ictus.sdk.uplink import Document, Uplink
 from ictus.sdk.writer import StreamWriter
 from ictus_signals.stream import StreamInfo
 
 
-class Client:
+class Client(StayCalls):
     """A service, or several nodes of one. Nothing connects until it is used, and threads may share it.
 
     `url`, `token` and `ca_file` default to ICTUS_URL, ICTUS_TOKEN and ICTUS_CA_FILE. Every call blocks, and raises
@@ -106,9 +107,9 @@ class Client:
         card: Document = self.request("PUT", route, content=Path(path).read_bytes())
         return card
 
-    def set_model(self, stream_id: str, model: str) -> None:
-        """Change the model of a running stream, with no gap."""
-        self.request("PUT", f"/v1/streams/{segment(stream_id)}/model", json={"model": model})
+    def set_model(self, stream_id: str, model: str, *, by: str | None = None) -> None:
+        """Change the model of a bed's stay, with no gap."""
+        self.request("PUT", f"/v1/streams/{segment(stream_id)}/model", json={"model": model, "by": by})
 
     def request(self, method: str, path: str, **options: Any) -> Any:
         """Call an API route, with the options of `httpx.request`. Return its JSON, or its bytes if it is not JSON."""

@@ -5,7 +5,7 @@ from ictus_service.alerts.faults import Faults
 from ictus_service.schemas.alerts import Cause
 from ictus_signals.channels import format_labels
 
-DOUBTS: tuple[Cause, ...] = ("suspect", "rate", "drift")
+DOUBTS: tuple[Cause, ...] = ("suspect", "identity", "model", "rate", "drift")
 """The most pressing first."""
 _DRIFT_SHOWS_AFTER_S = 90.0
 """A new detector takes a minute and more to notice a drift, so until then it cannot say that one has gone."""
@@ -86,3 +86,14 @@ def judge_pace(faults: Faults, pace: float, *, steady: bool, nominal_hz: float, 
         cause += ", or this is a replay that does not say so" if pace > 1 else ", or samples are lost on the way"
         message = f"Wrong rate: samples arrive at {pace * nominal_hz:.0f} Hz, not the declared {nominal_hz:g} Hz"
         faults.report("rate", f"{message}, so a seizure can be missed. Most likely {cause}", at_s=at_s)
+
+
+def ask_who_it_is(faults: Faults, *, model: str, at_s: float) -> None:
+    """Ask whether signal that is back after a long break is that of the patient whose model judges it."""
+    question = f"Is this the same patient? Signal is back after a long break, and {model!r} is one patient's model"
+    faults.report("identity", f"{question}. Confirm on the bed's page, or admit the new patient", at_s=at_s)
+
+
+def tell_of_misfit(faults: Faults, why: str, *, stand_in: str, at_s: float) -> None:
+    """Say that a bed is not judged by the model that the ward chose."""
+    faults.report("model", f"The chosen model cannot be used, so {stand_in!r} stands in: {why}", at_s=at_s)

@@ -11,6 +11,7 @@ from ictus_signals.channels import format_labels
 
 _UNJUDGED_S = 2.0
 _CLEAN_S = 3.0
+_BEHIND_FOR_S = 2.0
 _CAUSES: dict[str, tuple[Cause, str]] = {
     "gap": ("gaps", "Cannot judge: samples are missing"),
     "bad_channels": ("bad_channels", "Cannot judge: bad channels"),
@@ -19,12 +20,15 @@ _CAUSES: dict[str, tuple[Cause, str]] = {
 
 
 class Faults:
-    """The technical alerts of a stream, or with `stream=None` of this node. It adopts those that are active."""
+    """The technical alerts of a stream, or with `stream=None` of this node. It adopts those that are active.
 
-    def __init__(self, log: AlertLog, *, stream: str | None, run: str | None = None) -> None:
+    `place` are the fields that say which run and stay its alerts belong to.
+    """
+
+    def __init__(self, log: AlertLog, *, stream: str | None, **place: str) -> None:
         self._log = log
         self._stream = stream
-        self._run = run
+        self._place = place
         self.active: dict[Cause, Alert] = {}
         self.adopt()
 
@@ -42,7 +46,7 @@ class Faults:
     ) -> None:
         """Raise an alert, unless there is one for this cause. `more` are further fields of it."""
         if cause not in self.active:
-            place = {"stream": self._stream, "run": self._run, "node": self._log.node, "alarm_s": at_s, **more}
+            place = {"stream": self._stream, **self._place, "node": self._log.node, "alarm_s": at_s, **more}
             change = changes.raised(kind="technical", cause=cause, message=message, channels=list(channels), **place)
             self.active[cause] = self._log.submit(change)
 
@@ -111,3 +115,27 @@ class QualityRule:
             named = [f"{label} {fault.replace('_', ' ')}" for label, fault in result.faults]
             message += f" ({format_labels(named, most=4)})" if named else ""
             self._faults.report(cause, message, at_s=result.end_s, channels=[label for label, _ in result.faults])
+
+
+class BehindRule:
+    """Raises a fault when results keep coming later than `limit_s`."""
+
+    def __init__(self, limit_s: float) -> None:
+        self._limit_s = limit_s
+        self._since: float | None = None
+
+    def reset(self) -> None:
+        """Forget the lag so far."""
+        self._since = None
+
+    def watch(self, faults: Faults, lag_s: float, *, now: float, heard_at: float, at_s: float) -> None:
+        """Act on the latest frame's lag. `now` and `heard_at` are monotonic."""
+        if lag_s <= self._limit_s:
+            self._since = None
+            if lag_s < self._limit_s / 2:
+                faults.clear("falling_behind", at_s=at_s)
+        elif self._since is None:
+            self._since = now
+        # Against the latest sample, not the clock: the lag of a burst that has been worked off is stale.
+        elif heard_at - self._since >= _BEHIND_FOR_S:
+            faults.report("falling_behind", f"Falling behind: results are {lag_s:.0f} s late", at_s=at_s)

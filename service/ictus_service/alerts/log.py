@@ -7,11 +7,11 @@ import itertools
 import logging
 import sqlite3
 from collections import Counter, OrderedDict, deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Container
 from pathlib import Path
 from typing import TypeVar
 
-from ictus_service.alerts import last_seq, store
+from ictus_service.alerts import store
 from ictus_service.alerts.changes import Change, Event, event_text
 from ictus_service.alerts.extract import Extract, Placed, overlaid
 from ictus_service.alerts.store import MAX_SEQ, AlertFilter, Entry
@@ -19,6 +19,7 @@ from ictus_service.errors import NotFoundError
 from ictus_service.runtime.logs import fields
 from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.alerts import Alert
+from ictus_service.storage import counter
 from ictus_service.storage.damage import describe
 from ictus_service.storage.database import DISK_ERRORS, Database, Job
 
@@ -53,6 +54,10 @@ class AlertLog:
         self.listeners: set[asyncio.Event] = set()
         """Set at every announcement."""
         self.on_disk_fault: Callable[[str], None] = lambda reason: None
+        self.on_alert: Callable[[Alert], None] = lambda alert: None
+        """Hears of each change as it is announced."""
+        self.erased: Container[str | None] = ()
+        """The stays of which nothing may come back, as it could from a cluster."""
         self.route: Callable[[Change], None] = self.apply
         """The way from `submit` to `apply`. In a cluster it leads through the broker."""
         self._database = database
@@ -78,7 +83,7 @@ class AlertLog:
     async def start(self) -> None:
         """Pick up where the last process stopped."""
         await self._database.define(store.SCHEMA, refill=self._refill)
-        self.seq = self._numbered = max(await self._database.run(store.last_seq), last_seq.read(self._last_seq_file))
+        self.seq = self._numbered = max(await self._database.run(store.last_seq), counter.read(self._last_seq_file))
         self._before_tail = self.seq
         await self._note_seq(self.seq)
         for change_id, seq, shared in await self._database.run(store.latest_changes, limit=_REMEMBERED_CHANGES):
@@ -126,6 +131,10 @@ class AlertLog:
     def apply(self, change: Change, *, seq: int | None = None, author: str = "", unshared: bool = False) -> None:
         """Give a change its place in the log. A cluster proposes the `seq`, or says that it has yet to hear of it."""
         self._on_the_way.discard(change.id)
+        if change.alert.admission in self.erased:
+            for listener in self.listeners:
+                listener.set()
+            return
         shared = seq is not None
         earlier, was_shared = self._applied.get(change.id, (None, False))
         if earlier is not None and (was_shared or not shared):
@@ -180,6 +189,19 @@ class AlertLog:
         await self._database.check()  # makes the new file
         return await read(extract)
 
+    async def erase(self, stream: str, admission: str) -> None:
+        """Delete a stay's alerts and all their events."""
+        await self.settle()
+        for table in (self.open, self.suspects, self._closed):
+            for alert_id in [key for key, alert in table.items() if alert.admission == admission]:
+                del table[alert_id]
+        self._in_view = {key: pair for key, pair in self._in_view.items() if pair[1].admission != admission}
+        for entries in (self._tail, self._unstored):
+            kept = [entry for entry in entries if entry.alert.admission != admission]
+            entries.clear()
+            entries.extend(kept)
+        await self._database.run(store.erase, stream, admission)
+
     async def history(self, alert_id: str) -> list[Alert]:
         """Return an alert as it stood after each of its changes."""
         await self.get(alert_id)
@@ -232,7 +254,7 @@ class AlertLog:
         return None
 
     def _append(self, connection: sqlite3.Connection, entries: list[Entry]) -> None:
-        last_seq.write(self._last_seq_file, self._numbered)
+        counter.write(self._last_seq_file, self._numbered)
         store.append(connection, entries)
 
     def _refill(self) -> Job:
@@ -255,7 +277,7 @@ class AlertLog:
     async def _note_seq(self, seq: int) -> None:
         """Keep an announced number from being used again after a crash."""
         with contextlib.suppress(OSError):
-            await asyncio.wait_for(asyncio.to_thread(last_seq.write, self._last_seq_file, seq), 0.2)
+            await asyncio.wait_for(asyncio.to_thread(counter.write, self._last_seq_file, seq), 0.2)
 
     def _announce(self, batch: list[Entry]) -> None:
         for entry in batch:
@@ -267,6 +289,7 @@ class AlertLog:
                 place, _ = self._in_view.pop(alert.id, (event.seq, None))
                 if alert.is_open:
                     self._in_view[alert.id] = (place, alert)
+                self.on_alert(alert)
                 self.counts[alert.kind, alert.state] += 1
                 values = alert.model_dump(include={"seq", "id", "stream", "kind", "state", "cause", "stored"})
                 _log.log(logging.WARNING if alert.active else logging.INFO, "alert", extra=fields(**values))

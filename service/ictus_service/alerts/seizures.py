@@ -10,13 +10,15 @@ REJOIN_S = 60.0
 
 
 class SeizureRule:
-    """Follows one run. `last` is its latest seizure alert, perhaps from an earlier process or another node."""
+    """Follows one run. `last` is its latest seizure alert, perhaps from an earlier process or another node.
 
-    def __init__(self, log: AlertLog, *, stream: str, run: str, prolonged_s: float, last: Alert | None = None) -> None:
+    `place` are the fields that say which stream, run and stay its alerts belong to.
+    """
+
+    def __init__(self, log: AlertLog, *, prolonged_s: float, last: Alert | None = None, **place: str) -> None:
         self.alert = last
         self._log = log
-        self._stream = stream
-        self._run = run
+        self._place = place
         self._prolonged_s = prolonged_s
         # Samples are sent again after a restart; what they show has been told already.
         self._told_until_s = -1.0 if last is None else max(last.alarm_s or 0.0, last.end_s or 0.0)
@@ -41,8 +43,7 @@ class SeizureRule:
             change = changes.raised(
                 kind="seizure",
                 message="Seizure detected",
-                stream=self._stream,
-                run=self._run,
+                **self._place,
                 model=model,
                 node=self._log.node,
                 alarm_s=result.end_s,

@@ -2,14 +2,14 @@
 
 import sqlite3
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, Field, model_validator
 
 from ictus_service.alerts.changes import Change, Event
 from ictus_service.schemas.alerts import Alert, Kind, State, Verdict
-from ictus_service.schemas.common import Name
+from ictus_service.schemas.common import Name, unix_time
 from ictus_service.storage.damage import decode
 
 MAX_SEQ = 2**53
@@ -32,6 +32,7 @@ CREATE INDEX IF NOT EXISTS unshared_events ON events (seq) WHERE unshared_change
 """
 _EVENT = "seq, change_id, stream, author, text, repeats"
 _REVIEWABLE = """(kind = 'seizure' OR instr(body, '"cause":"suspect"') > 0)"""
+_OF_STAY = """instr(body, '"admission":"' || :admission || '"') > 0"""
 _MATCHED = ("stream", "run", "kind", "state", "active", "acknowledged", "open", "verdict")
 
 
@@ -51,6 +52,7 @@ class AlertFilter(BaseModel):
 
     stream: Name | None = None
     run: Name | None = None
+    admission: Name | None = None
     kind: Kind | None = None
     state: State | None = None
     active: bool | None = None
@@ -73,11 +75,12 @@ class AlertFilter(BaseModel):
         start, stop = self.period()
         passes = all(getattr(self, name) in (None, columns[name]) for name in _MATCHED)
         passes = passes and self.reviewable in (None, alert.may_be_seizure)
+        passes = passes and self.admission in (None, alert.admission)
         return passes and start <= alert.raised_at.timestamp() < stop
 
     def period(self) -> tuple[float, float]:
         """Return `since` and `until` as Unix times."""
-        return _unix(self.since, -1e18), _unix(self.until, 1e18)
+        return unix_time(self.since, -1e18), unix_time(self.until, 1e18)
 
 
 def append(connection: sqlite3.Connection, entries: Sequence[Entry]) -> None:
@@ -108,14 +111,14 @@ def each(
     connection: sqlite3.Connection, wanted: AlertFilter, *, before: int, limit: int
 ) -> Iterator[tuple[int, Alert]]:
     """`find`, one at a time."""
-    values = {name: value for name in _MATCHED if (value := getattr(wanted, name)) is not None}
     start, stop = wanted.period()
     rows = connection.execute(
         "SELECT first_seq, body FROM alerts WHERE first_seq < :before AND raised_at >= :start AND raised_at < :stop"
-        + "".join(f" AND {name} = :{name}" for name in values)
+        + "".join(f" AND {name} = :{name}" for name in _MATCHED if getattr(wanted, name) is not None)
         + ("" if wanted.reviewable is None else f" AND {_REVIEWABLE} = :reviewable")
+        + ("" if wanted.admission is None else f" AND {_OF_STAY}")
         + " ORDER BY first_seq DESC LIMIT :limit",
-        {**values, "reviewable": wanted.reviewable, "before": before, "start": start, "stop": stop, "limit": limit},
+        {**wanted.model_dump(), "before": before, "start": start, "stop": stop, "limit": limit},
     )
     return ((first_seq, decode(Alert, body)) for first_seq, body in rows)
 
@@ -169,6 +172,13 @@ def prune(connection: sqlite3.Connection, *, before: float) -> None:
     connection.execute(f"DELETE {old}", (before,))
 
 
+def erase(connection: sqlite3.Connection, stream: str, admission: str) -> None:
+    """Delete a stay's alerts."""
+    of_stay, values = f"FROM alerts WHERE stream = :stream AND {_OF_STAY}", {"stream": stream, "admission": admission}
+    connection.execute(f"DELETE FROM events WHERE alert_id IN (SELECT id {of_stay})", values)
+    connection.execute(f"DELETE {of_stay}", values)
+
+
 def _put_alerts(connection: sqlite3.Connection, alerts: Sequence[tuple[int, Alert]]) -> None:
     """Store alerts. One that is there already keeps its first `seq`, and is not set back to an earlier change."""
     connection.executemany(
@@ -193,7 +203,3 @@ def _columns(alert: Alert) -> dict[str, object]:
         "verdict": alert.verdict or "none",
         "raised_at": alert.raised_at.timestamp(),
     }
-
-
-def _unix(moment: datetime | None, default: float) -> float:
-    return default if moment is None else moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

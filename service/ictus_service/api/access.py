@@ -34,3 +34,11 @@ async def _caller(connection: HTTPConnection) -> Identity:
 
 Caller = Annotated[Identity, Depends(_caller)]
 PathName = Annotated[str, Path(min_length=1, max_length=MAX_NAME_LENGTH, pattern=NAME_PATTERN)]
+
+
+def person(caller: Identity, claimed: str | None) -> str:
+    """Return who is acting. Anybody can type a name, so the token's name stands beside it."""
+    claimed = (claimed or "").strip()
+    if caller.name and claimed and claimed != caller.name:
+        return f"{claimed} ({caller.name})"
+    return claimed or caller.name or "anonymous"

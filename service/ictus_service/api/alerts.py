@@ -1,24 +1,21 @@
 """Routes of alerts and their clips."""
 
-import contextlib
-from collections import deque
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 from ictus_service.alerts import changes
 from ictus_service.alerts.store import MAX_SEQ, AlertFilter
-from ictus_service.api.access import Caller, PathName, needs
-from ictus_service.api.bodies import respond
-from ictus_service.api.files import download
-from ictus_service.api.forwarding import defer_to
-from ictus_service.api.parts import Clips, Cluster, Log, Pool, Ward
-from ictus_service.errors import ConflictError, NotFoundError, RefusalError
-from ictus_service.jobs import clips as clip_jobs
+from ictus_service.api import clips
+from ictus_service.api.access import Caller, PathName, needs, person
+from ictus_service.api.bodies import as_file, described_as
+from ictus_service.api.parts import Cluster, Ledger, Log, Pool, Ward
+from ictus_service.archive.clips import AFTER_S, check_review, clip_of
+from ictus_service.errors import ConflictError, NotFoundError
 from ictus_service.jobs import exports
 from ictus_service.schemas.alerts import Acknowledgement, Alert, AlertPage, Review
-from ictus_service.schemas.common import Identity, Items, Name, Seconds
+from ictus_service.schemas.common import Items, Name
 from ictus_service.schemas.streams import Traces
 
 router = APIRouter(tags=["Alerts"])
@@ -32,10 +29,6 @@ class _PageQuery(AlertFilter):
     next: _Cursor = Field(None, description="The same as `cursor`")
 
 
-def _file(media_type: str) -> dict[int | str, dict[str, object]]:
-    return {200: {"content": {media_type: {"schema": {"type": "string"}}}}}
-
-
 @router.get("/v1/alerts", **needs("view"))
 async def list_alerts(log: Log, query: Annotated[_PageQuery, Query()]) -> AlertPage:
     """List alerts, newest first."""
@@ -45,23 +38,21 @@ async def list_alerts(log: Log, query: Annotated[_PageQuery, Query()]) -> AlertP
     return AlertPage(items=[alert for _, alert in page], next=str(page[-1][0]) if found != page else None, seq=seq)
 
 
-@router.get("/v1/alerts.csv", response_class=Response, responses=_file("text/csv"), **needs("view"))
+@router.get("/v1/alerts.csv", **described_as("text/csv"), **needs("view"))
 async def export_alerts(log: Log, pool: Pool, wanted: Annotated[AlertFilter, Query()]) -> Response:
     """Export alerts as a table that is safe to open in a spreadsheet."""
     table = await log.export(wanted, lambda extract: pool.run(exports.as_csv, extract))
-    return _download(table, "text/csv", "alerts.csv")
+    return as_file(table, "text/csv", "alerts.csv")
 
 
-@router.get("/v1/alerts.tsv", response_class=Response, responses=_file("text/tab-separated-values"), **needs("view"))
+@router.get("/v1/alerts.tsv", **described_as("text/tab-separated-values"), **needs("view"))
 async def export_events(
-    log: Log, ward: Ward, cluster: Cluster, pool: Pool, stream: Name, run: Name | None = None
+    log: Log, ledger: Ledger, ward: Ward, cluster: Cluster, pool: Pool, stream: Name, run: Name | None = None
 ) -> Response:
     """Export the seizures of one run, by default the latest, as SzCORE events."""
-    here = ward.streams.get(stream)
-    current = (here.record.run, here.reached_s) if here else None
-    for other in cluster.streams():
-        if other.id == stream:
-            current = (other.run, other.end_s or 0.0)
+    current = _position(ward, cluster, stream)
+    # A count of samples can outlast a stay, and the last patient's seizures are not this one's.
+    admission = next((stay.id for stay in ledger.stays(stream)), None) if run is None and current else None
     if run is None and current is None:
         if not (latest := await log.find(AlertFilter(stream=stream), limit=1)):
             raise NotFoundError(f"there is no stream {stream!r}, and no alert of one")
@@ -69,10 +60,10 @@ async def export_events(
     run = run or (current[0] if current else None)
     recording_s = current[1] if current and current[0] == run else 0.0
     table = await log.export(
-        AlertFilter(stream=stream, run=run),
+        AlertFilter(stream=stream, run=run, admission=admission),
         lambda extract: pool.run(exports.as_szcore, extract, recording_s=recording_s),
     )
-    return _download(table, "text/tab-separated-values", "alerts_events.tsv")
+    return as_file(table, "text/tab-separated-values", "alerts_events.tsv")
 
 
 @router.get("/v1/alerts/{id}", **needs("view"))
@@ -94,76 +85,36 @@ async def acknowledge(log: Log, caller: Caller, id: PathName, body: Acknowledgem
     if alert.acknowledged_at is not None:
         await log.settle()
         return await log.get(id)
-    return await log.commit(changes.acknowledged(alert, _person(caller, body.by if body else None)))
+    return await log.commit(changes.acknowledged(alert, person(caller, body.by if body else None)))
 
 
 @router.post("/v1/alerts/{id}/review", **needs("view"))
-async def review(log: Log, caller: Caller, id: PathName, body: Review) -> Alert:
-    """Confirm or reject a seizure alert, with a note and a corrected onset."""
+async def review(log: Log, ward: Ward, cluster: Cluster, caller: Caller, id: PathName, body: Review) -> Alert:
+    """Confirm or reject a seizure alert, with a note and corrected times, which must lie in its clip."""
     alert = log.latest(id) or await log.get(id)
     if not alert.may_be_seizure:
         raise ConflictError("only a seizure alert, or one of suspect signal, can be reviewed; acknowledge this one")
-    onset_s = alert.alarm_s if body.onset_s is None else body.onset_s
-    offset_s = alert.end_s if body.offset_s is None else body.offset_s
-    corrected = body.onset_s is not None or body.offset_s is not None
-    if corrected and onset_s is not None and offset_s is not None and onset_s >= offset_s:
-        raise RefusalError(f"the onset at {onset_s:g} s must be before the end at {offset_s:g} s; both are stream time")
-    return await log.commit(changes.reviewed(alert, body, _person(caller, body.by)))
+    start_s, stop_s = clip_of(alert)
+    if alert.end_s is None and (current := _position(ward, cluster, alert.stream or "")):
+        stop_s = current[1] + AFTER_S
+    check_review(body, (start_s, stop_s), onset_s=alert.alarm_s, end_s=alert.end_s)
+    return await log.commit(changes.reviewed(alert, body, person(caller, body.by)))
 
 
-@router.get(
-    "/v1/alerts/{id}/clip.edf", response_class=Response, responses=_file("application/octet-stream"), **needs("view")
-)
-async def clip(log: Log, cluster: Cluster, clips: Clips, pool: Pool, request: Request, id: PathName) -> Response:
+@router.get("/v1/alerts/{id}/clip.edf", **described_as("application/octet-stream"), **needs("view"))
+async def clip(log: Log, download: clips.Download, id: PathName) -> Response:
     """Download a seizure alert's clip as EDF+."""
-    alert = await _with_clip(log, cluster, request, id)
-    if (path := await clips.locate(alert.id)).suffix == ".edf":
-        with contextlib.suppress(FileNotFoundError):  # it has just expired, and the job says so
-            return await download(path, "application/octet-stream")
-    edf = await pool.run(clip_jobs.as_edf, path)
-    return _download(edf, "application/octet-stream", f"{alert.id}.edf")
+    return await download(await log.get(id))
 
 
 @router.get("/v1/alerts/{id}/traces", response_model=Traces, **needs("view"))
-async def clip_traces(
-    log: Log,
-    cluster: Cluster,
-    clips: Clips,
-    pool: Pool,
-    request: Request,
-    id: PathName,
-    start_s: Seconds | None = None,
-    duration_s: Annotated[float | None, Query(gt=0, le=1e6, allow_inf_nan=False)] = None,
-    points: Annotated[int, Query(ge=1, le=20_000)] = 1000,
-) -> Response:
+async def clip_traces(log: Log, plot: clips.Plot, id: PathName) -> Response:
     """Get a seizure alert's clip in a form for plotting."""
-    alert = await _with_clip(log, cluster, request, id)
-    body = await pool.run(
-        clip_jobs.as_traces,
-        await clips.locate(alert.id),
-        origin_s=alert.clip_start_s or 0.0,
-        start_s=start_s,
-        duration_s=duration_s,
-        points=points,
-    )
-    return respond(body, "application/json")
+    return await plot(await log.get(id))
 
 
-async def _with_clip(log: Log, cluster: Cluster, request: Request, alert_id: str) -> Alert:
-    alert = await log.get(alert_id)
-    if alert.clip_start_s is None:
-        raise NotFoundError("only seizure alerts, and those of suspect signal, have clips")
-    await defer_to(alert.node, request, cluster)
-    return alert
-
-
-def _person(caller: Identity, claimed: str | None) -> str:
-    """Anybody can type a name, so the token's name stands beside it."""
-    claimed = (claimed or "").strip()
-    if caller.name and claimed and claimed != caller.name:
-        return f"{claimed} ({caller.name})"
-    return claimed or caller.name or "anonymous"
-
-
-def _download(body: bytes | deque[bytes], media_type: str, name: str) -> Response:
-    return respond(body, media_type, headers={"content-disposition": f'attachment; filename="{name}"'})
+def _position(ward: Ward, cluster: Cluster, stream_id: str) -> tuple[str, float] | None:
+    """Return a stream's run, and how far that has got."""
+    if here := ward.streams.get(stream_id):
+        return here.record.run, here.reached_s
+    return next(((other.run, other.end_s or 0.0) for other in cluster.streams() if other.id == stream_id), None)

@@ -3,6 +3,7 @@
 import asyncio
 from collections import deque
 from collections.abc import AsyncIterator, Mapping
+from typing import Any
 
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
@@ -36,3 +37,13 @@ def respond(
                 await asyncio.sleep(0)
 
     return StreamingResponse(pieces(), status, {**(headers or {}), "content-length": str(length)}, media_type)
+
+
+def as_file(body: bytes | deque[bytes], media_type: str, name: str) -> Response:
+    """`respond`, for a browser to save under a name, which must not be a user's text."""
+    return respond(body, media_type, headers={"content-disposition": f'attachment; filename="{name}"'})
+
+
+def described_as(media_type: str) -> dict[str, Any]:
+    """Return the arguments that tell OpenAPI of a route's file."""
+    return {"response_class": Response, "responses": {200: {"content": {media_type: {"schema": {"type": "string"}}}}}}

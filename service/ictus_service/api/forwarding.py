@@ -21,5 +21,5 @@ async def defer_to(node: str | None, request: Request, cluster: Cluster) -> None
     if node is None or node == cluster.node or request.scope.get(FORWARDED):
         return
     target = f"{quote(request.scope['path'])}?{request.scope['query_string'].decode('latin-1')}"
-    if reply := await cluster.forward(node, request.method, target, await request.body()):
+    if reply := await cluster.forward(node, request.method, target, await request.body(), caller=request.user.name):
         raise AnsweredElsewhere(respond(reply.body, None, status=reply.status, headers=reply.headers))

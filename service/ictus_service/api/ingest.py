@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 from starlette.types import Message
 from starlette.websockets import WebSocket
 
-from ictus_service.api.parts import Keyring, Log, Settings, Ward
+from ictus_service.api.parts import Keyring, Ledger, Log, Recordings, Settings, Ward
 from ictus_service.api.shortcut import Shortcut
 from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with, send_error, send_json
 from ictus_service.errors import RefusalError, TooLargeError, describe_invalid
@@ -20,6 +20,7 @@ from ictus_service.settings import MEGABYTE, is_loopback
 from ictus_service.streams.epochs import epoch_text
 from ictus_service.streams.json_frames import json_frame, read_message
 from ictus_service.streams.live import LiveStream
+from ictus_service.streams.marks import add_senders_mark
 from ictus_service.streams.meters import LagMeter
 from ictus_signals.errors import IctusError
 from ictus_signals.frames import Frame, decode_frame
@@ -32,10 +33,18 @@ _NAME: TypeAdapter[str] = TypeAdapter(Name)
 _log = logging.getLogger(__name__)
 
 
-async def ingest(socket: WebSocket, ward: Ward, log: Log, keyring: Keyring, settings: Settings) -> None:
+async def ingest(
+    socket: WebSocket,
+    ward: Ward,
+    log: Log,
+    ledger: Ledger,
+    recordings: Recordings,
+    keyring: Keyring,
+    settings: Settings,
+) -> None:
     """Take one stream's samples."""
     if await admit(socket, "ingest"):
-        await _Connection(socket, ward, log, keyring, settings).serve()
+        await _Connection(socket, ward, log, ledger, recordings, keyring, settings).serve()
 
 
 class _Connection:
@@ -43,10 +52,21 @@ class _Connection:
 
     connected = True
 
-    def __init__(self, socket: WebSocket, ward: Ward, log: Log, keyring: Keyring, settings: Settings) -> None:
+    def __init__(
+        self,
+        socket: WebSocket,
+        ward: Ward,
+        log: Log,
+        ledger: Ledger,
+        recordings: Recordings,
+        keyring: Keyring,
+        settings: Settings,
+    ) -> None:
         self._socket = socket
         self._ward = ward
         self._alert_log = log
+        self._ledger = ledger
+        self._recordings = recordings
         self._admitted = admission(socket, keyring, "ingest")
         self._lag = LagMeter(same_clock=socket.client is not None and is_loopback(socket.client.host))
         self._most_bytes = int(settings.max_frame_mb * MEGABYTE)
@@ -65,7 +85,8 @@ class _Connection:
         try:
             stream_id, hello = await self._greet()
             stream = await self._ward.open(stream_id, hello, self)
-            await send_json(self._socket, type="ready", next_sample=stream.next_sample, run=stream.record.run)
+            place = {"next_sample": stream.next_sample, "run": stream.record.run}
+            await send_json(self._socket, type="ready", **place, model=stream.record.model)
             await self._receive_all(stream, hello)
         except IctusError as error:
             _log.info("stream refused", extra=fields(reason=type(error).__name__))
@@ -176,10 +197,12 @@ class _Connection:
             frame = json_frame(message, len(hello.channels), next_sample=stream.next_sample)
             await self._push_frame(stream, hello, frame)
         elif kind == "sync":
+            if hello.replay:  # a file can come faster than it is compressed
+                await self._recordings.caught_up()
             await send_json(self._socket, type="ack", next_sample=stream.next_sample)
         elif kind == "mark":
             try:
-                stream.mark(Mark.model_validate(message))
+                add_senders_mark(self._ledger, stream, Mark.model_validate(message))
             except ValidationError as error:
                 raise RefusalError(f"bad mark: {describe_invalid(error.errors())}") from None
         elif kind == "end":

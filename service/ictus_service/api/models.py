@@ -61,9 +61,9 @@ async def upload_model(cluster: Cluster, registry: Registry, pool: Pool, request
 
 @router.delete("/v1/models/{name}", status_code=204, response_class=Response, **needs("admin"))
 async def delete_model(ward: Ward, cluster: Cluster, registry: Registry, name: PathName) -> None:
-    """Delete an uploaded model that no running stream uses."""
-    users = [s.id for s in ward.streams.values() if s.record.model == name and not s.record.ended]
-    users += [s.id for s in cluster.streams() if s.model == name and s.state != "ended"]
+    """Delete an uploaded model that no running stream or admitted patient uses."""
+    users = [s.id for s in ward.streams.values() if s.record.needs_model(name)]
+    users += [s.id for s in cluster.streams() if s.model == name and (s.state != "ended" or s.patient)]
     if users:
         raise ConflictError(f"the model {name!r} is in use by {format_labels(users)}; change or delete those first")
     await registry.remove(name)

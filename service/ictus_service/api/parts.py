@@ -8,14 +8,15 @@ from starlette.requests import HTTPConnection
 
 from ictus_service import cluster, settings, tokens
 from ictus_service.alerts.log import AlertLog
-from ictus_service.archive.clips import ClipStore
+from ictus_service.archive import recordings
 from ictus_service.jobs import pool
+from ictus_service.ledger import book
 from ictus_service.models import registry
+from ictus_service.node import custody, library
 from ictus_service.node.service import Service
 from ictus_service.outputs import metrics
 from ictus_service.schemas.common import Health
-from ictus_service.storage.database import Database
-from ictus_service.streams import keeper, ward
+from ictus_service.streams import keeper, stays, ward
 from ictus_service.streams.epochs import EpochHub
 
 
@@ -27,15 +28,18 @@ def _part(pick: Callable[[Service], object]) -> Any:
 
 
 CheckHealth = Annotated[Callable[[], Health], _part(lambda node: node.health)]
-Clips = Annotated[ClipStore, _part(lambda node: node.clips)]
 Cluster = Annotated[cluster.Cluster, _part(lambda node: node.cluster)]
+Custody = Annotated[custody.Custody, _part(lambda node: node.custody)]
 Hub = Annotated[EpochHub, _part(lambda node: node.hub)]
 Keeper = Annotated[keeper.Keeper, _part(lambda node: node.keeper)]
 Keyring = Annotated[tokens.Keyring, _part(lambda node: node.keyring)]
+Ledger = Annotated[book.Ledger, _part(lambda node: node.ledger)]
+Library = Annotated[library.Library, _part(lambda node: node.library)]
 Log = Annotated[AlertLog, _part(lambda node: node.log)]
 Metrics = Annotated[metrics.Metrics, _part(lambda node: node.metrics)]
 Pool = Annotated[pool.Pool, _part(lambda node: node.pool)]
 Registry = Annotated[registry.Registry, _part(lambda node: node.registry)]
 Settings = Annotated[settings.Settings, _part(lambda node: node.settings)]
-Trends = Annotated[Database, _part(lambda node: node.trend_database)]
+Recordings = Annotated[recordings.Recordings, _part(lambda node: node.recordings)]
+Stays = Annotated[stays.Stays, _part(lambda node: node.stays)]
 Ward = Annotated[ward.Ward, _part(lambda node: node.ward)]

@@ -1,1 +1,1 @@
-"""What is kept besides alerts: clips and trends. Both are written behind the detector's back, and both expire."""
+"""What is kept of the signal: the recording and trends. Both are written behind the detector's back, and expire."""

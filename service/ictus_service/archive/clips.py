@@ -1,113 +1,49 @@
-"""The folder of clips. One thread does its work, in order."""
+"""Clips: the spans of the recording around alerts and marks."""
 
-import asyncio
-import logging
-import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+import math
 
-import numpy as np
+from ictus_service.archive.shelf import Hold
+from ictus_service.errors import RefusalError
+from ictus_service.schemas.alerts import Alert, Review
+from ictus_service.schemas.stays import MarkFacts
 
-from ictus_service.archive.clip_files import NO_CLIP, SpoolHeader, read_spool, write_edf
-from ictus_service.errors import NotFoundError
-from ictus_service.runtime.logs import fields
-from ictus_service.settings import MEGABYTE
-from ictus_service.storage.state import replacing
-from ictus_signals.stream import Samples
-
-_MOST_WAITING_BYTES = 256 * MEGABYTE
-_log = logging.getLogger(__name__)
+BEFORE_S = 30.0
+AFTER_S = 10.0
+AROUND_MARK_S = 120.0
+"""People mark a seizure well after it began, and often give no end."""
+LONGEST_S = 1800.0
+_MARGIN_S = 60.0
 
 
-class ClipStore:
-    """Clips by the id of their alert. Writing never blocks; a failure is told to `on_disk_fault`."""
+def clip_of(event: Alert | MarkFacts) -> tuple[float, float]:
+    """Return where a clip starts and stops, before any limit on its size. That of an active alert has no end yet."""
+    if isinstance(event, MarkFacts):
+        return event.clip_start_s, event.clip_end_s
+    return event.clip_start_s or 0.0, math.inf if event.end_s is None else event.end_s + AFTER_S
 
-    def __init__(self, folder: Path, on_disk_fault: Callable[[str], None]) -> None:
-        folder.mkdir(exist_ok=True)
-        self._folder = folder
-        self._on_disk_fault = on_disk_fault
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix="clips")
-        self._waiting_bytes = 0
-        self._cut_short: set[str] = set()
-        for spool in folder.glob("*.spool"):
-            self.finish(spool.stem)
 
-    def begin(self, alert_id: str, header: SpoolHeader) -> None:
-        """Start a clip."""
-        self._write(alert_id, header.model_dump_json().encode() + b"\n")
+def longest_clip_s(values_per_s: float, max_bytes: float) -> float:
+    """Return the length at which a clip is cut off."""
+    return max(min(LONGEST_S, max_bytes / (4 * values_per_s)), BEFORE_S + AFTER_S)
 
-    def append(self, alert_id: str, samples: Samples) -> bool:
-        """Add microvolts, and tell whether the clip can go on. It cannot once the disk is too far behind."""
-        if self._waiting_bytes > _MOST_WAITING_BYTES:
-            self._on_disk_fault("the disk is too slow for clips")
-            return False
-        self._write(alert_id, samples.astype("<f4", copy=False).reshape(-1).view(np.uint8).data)
-        return True
 
-    def finish(self, alert_id: str) -> None:
-        """Turn a clip into EDF+."""
-        self._queue(lambda: self._convert(alert_id))
+def hold_for(event: Alert | MarkFacts) -> Hold:
+    """Return what keeps a clip, and a little on either side. A review keeps it afresh."""
+    start_s, stop_s = clip_of(event)
+    made_at = event.marked_at if isinstance(event, MarkFacts) else event.raised_at
+    return Hold(event.run_id or "", start_s - _MARGIN_S, stop_s + _MARGIN_S, (event.reviewed_at or made_at).timestamp())
 
-    def prune(self, *, days: float, megabytes: float) -> None:
-        """Delete the clips that are too old, and then the oldest while they take too much room."""
-        self._queue(lambda: self._prune(time.time() - days * 86_400, megabytes * MEGABYTE))
 
-    async def locate(self, alert_id: str) -> Path:
-        """Return a clip's EDF+ file or, while it grows, its spool, once all that was handed in has been written."""
-        return await asyncio.get_running_loop().run_in_executor(self._thread, self._locate, alert_id)
-
-    async def close(self) -> None:
-        """Finish the queued work."""
-        await asyncio.to_thread(self._thread.shutdown)
-
-    def _write(self, alert_id: str, data: bytes | memoryview) -> None:
-        self._queue(lambda: self._extend(alert_id, data), size=len(data))
-
-    def _queue(self, job: Callable[[], None], *, size: int = 0) -> None:
-        def done(future: asyncio.Future[None]) -> None:
-            self._waiting_bytes -= size
-            error = future.exception()
-            if isinstance(error, OSError):
-                self._on_disk_fault(error.strerror or str(error))
-            elif error:
-                _log.error("clip failed", exc_info=error)
-
-        self._waiting_bytes += size
-        asyncio.get_running_loop().run_in_executor(self._thread, job).add_done_callback(done)
-
-    def _extend(self, alert_id: str, data: bytes | memoryview) -> None:
-        if alert_id in self._cut_short:
-            return
-        try:
-            with (self._folder / f"{alert_id}.spool").open("ab") as file:
-                file.write(data)
-        except OSError:
-            # Whatever came after a failed write would be in the wrong place.
-            self._cut_short.add(alert_id)
-            raise
-
-    def _convert(self, alert_id: str) -> None:
-        self._cut_short.discard(alert_id)
-        spool = self._folder / f"{alert_id}.spool"
-        try:
-            found = read_spool(spool)
-        except (FileNotFoundError, ValueError):
-            _log.warning("clip is lost: its start was never written", extra=fields(id=alert_id))
-        else:
-            with replacing(spool.with_suffix(".edf")) as file:
-                write_edf(file, *found)
-        spool.unlink(missing_ok=True)
-
-    def _locate(self, alert_id: str) -> Path:
-        for suffix in ("edf", "spool"):
-            if (path := self._folder / f"{alert_id}.{suffix}").exists():
-                return path
-        raise NotFoundError(NO_CLIP)
-
-    def _prune(self, oldest: float, room: float) -> None:
-        files = [(path.stat(), path) for path in self._folder.iterdir() if path.suffix in (".edf", ".draft")]
-        for status, path in sorted(files, key=lambda file: -file[0].st_mtime):
-            room -= status.st_size
-            if room < 0 or status.st_mtime < oldest or path.suffix == ".draft":
-                path.unlink()
+def check_review(review: Review, clip: tuple[float, float], *, onset_s: float | None, end_s: float | None) -> None:
+    """Refuse times that nobody can have read off the clip. `onset_s` and `end_s` stand for those that are not given."""
+    for name, value in (("onset", review.onset_s), ("end", review.offset_s)):
+        if value is not None and not clip[0] - 0.01 <= value <= clip[1] + 0.01:
+            raise RefusalError(
+                f"the {name} at {value:.2f} s is outside the clip, which runs from {clip[0]:.2f} s to {clip[1]:.2f} s; "
+                "give seconds of stream time (26:41 is 1601), or mark a seizure that lies elsewhere"
+            )
+    onset_s = onset_s if review.onset_s is None else review.onset_s
+    end_s = end_s if review.offset_s is None else review.offset_s
+    corrected = review.onset_s is not None or review.offset_s is not None
+    if corrected and onset_s is not None and end_s is not None and onset_s >= end_s:
+        raise RefusalError(f"the onset at {onset_s:g} s must be before the end at {end_s:g} s; both are stream time")

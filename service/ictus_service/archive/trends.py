@@ -3,7 +3,7 @@
 import math
 import sqlite3
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ CREATE INDEX IF NOT EXISTS trends_by_age ON trends (written_at)
 _STORED = np.dtype("<f2")
 _SHAPE = (60, 4)
 """Seconds × (p_ictal, p_early, score, alarm); NaN where nothing was judged."""
+_ROW = np.dtype([("minute", "<i8"), ("seconds", _STORED, _SHAPE)])
 _PRUNED_AT_ONCE = 20_000
 
 Row = tuple[float, float, float | None, float | None, bool]
@@ -49,7 +50,7 @@ class TrendRecorder:
 
 
 def write(connection: sqlite3.Connection, batches: Sequence[tuple[str, str, list[Row]]]) -> None:
-    """Merge the epochs of each stream and run into the seconds in which they end."""
+    """Merge the epochs of each stream and run id into the seconds in which they end."""
     now = time.time()
     for stream, run, rows in batches:
         table = np.array(rows, np.float64)
@@ -64,23 +65,31 @@ def write(connection: sqlite3.Connection, batches: Sequence[tuple[str, str, list
             )
 
 
-def read(
-    connection: sqlite3.Connection, stream: str, run: str, *, end_s: float | None, duration_s: float, points: int
-) -> Trend:
-    """Return the stretch before `end_s`, by default before the last minute that is stored."""
-    if end_s is None:
-        query = "SELECT max(minute) FROM trends WHERE (stream, run) = (?, ?)"
-        (last,) = connection.execute(query, (stream, run)).fetchone()
-        end_s = 0.0 if last is None else 60.0 * (last + 1)
+def read(connection: sqlite3.Connection, stream: str, run_id: str, start_s: float, stop_s: float) -> bytes:
+    """Return a run's minutes that touch a span, in one piece for `compose`."""
+    query = "SELECT minute, seconds FROM trends WHERE (stream, run) = (?, ?) AND minute BETWEEN ? AND ?"
+    rows = connection.execute(query, (stream, run_id, start_s // 60, stop_s // 60))
+    return b"".join(int(minute).to_bytes(8, "little", signed=True) + _checked(blob) for minute, blob in rows)
+
+
+def steps_for(end_s: float, *, earliest_s: float, duration_s: float, points: int) -> range:
+    """Return the start of each step in the stretch before `end_s`."""
     step = math.ceil(duration_s / points)
     stop = math.ceil(end_s / step) * step
-    start = max(0, stop - math.ceil(duration_s / step) * step)
-    first_minute = start // 60
-    minutes = np.full((stop // 60 + 1 - first_minute, *_SHAPE), np.nan, np.float32)
-    query = "SELECT minute, seconds FROM trends WHERE (stream, run) = (?, ?) AND minute BETWEEN ? AND ?"
-    for minute, blob in connection.execute(query, (stream, run, first_minute, stop // 60)):
-        minutes[minute - first_minute] = _unpack(blob)
-    seconds = minutes.reshape(-1, _SHAPE[1])[start - 60 * first_minute : stop - 60 * first_minute]
+    return range(
+        min(max(math.floor(earliest_s / step), stop // step - math.ceil(duration_s / step)) * step, stop), stop, step
+    )
+
+
+def compose(parts: Iterable[tuple[int, bytes]], grid: range, *, run: str) -> Trend:
+    """Return the trend of what `read` gave. Each part is moved along by some seconds."""
+    start, step = grid.start, grid.step
+    seconds = np.full((len(grid) * step, _SHAPE[1]), np.nan, np.float32)
+    for shift_s, data in parts:
+        rows = np.frombuffer(data, _ROW)
+        places = (60 * rows["minute"][:, None] + np.arange(60) + shift_s - start).ravel()
+        inside = (places >= 0) & (places < len(seconds))
+        seconds[places[inside]] = np.fmax(seconds[places[inside]], rows["seconds"].reshape(-1, _SHAPE[1])[inside])
     steps = seconds.reshape(-1, step, _SHAPE[1])
     greatest = np.fmax.reduce(steps, axis=1)
     judged, alarmed = np.isfinite(steps[..., 0]).sum(axis=1), (steps[..., 3] == 1).sum(axis=1)
@@ -103,10 +112,19 @@ def prune(connection: sqlite3.Connection, *, before: float) -> None:
     connection.execute(query, (before, _PRUNED_AT_ONCE))
 
 
-def _unpack(blob: object) -> NDArray[np.float64]:
+def erase(connection: sqlite3.Connection, stream: str, run_ids: Sequence[str]) -> None:
+    """Delete the trends of some runs."""
+    connection.executemany("DELETE FROM trends WHERE (stream, run) = (?, ?)", [(stream, each) for each in run_ids])
+
+
+def _checked(blob: object) -> bytes:
     if not isinstance(blob, bytes) or len(blob) != math.prod(_SHAPE) * _STORED.itemsize:
         raise DamageError("a stored minute is garbled")
-    return np.frombuffer(blob, _STORED).reshape(_SHAPE).astype(np.float64)
+    return blob
+
+
+def _unpack(blob: object) -> NDArray[np.float64]:
+    return np.frombuffer(_checked(blob), _STORED).reshape(_SHAPE).astype(np.float64)
 
 
 def _listed(values: NDArray[np.floating]) -> list[float | None]:

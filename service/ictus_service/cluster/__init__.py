@@ -60,6 +60,11 @@ class Cluster(Peers):
         """Return the other node that has a stream, if there is one."""
         return None
 
-    async def forward(self, node: str, method: str, target: str, body: bytes) -> Reply | None:
-        """Have another node answer a request that has passed the access checks here; None if it is no member."""
+    async def forward(
+        self, node: str, method: str, target: str, body: bytes, *, caller: str | None = None
+    ) -> Reply | None:
+        """Have another node answer a request that has passed the access checks here; None if it is no member.
+
+        `caller` is the name of the request's token.
+        """
         return None

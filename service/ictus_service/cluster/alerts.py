@@ -16,8 +16,8 @@ from ictus_service.alerts.log import AlertLog
 from ictus_service.cluster.broker import PREFIX, Session
 from ictus_service.storage.database import Database
 
-_STREAM = f"{PREFIX}-alerts"
-_SUBJECT = f"{PREFIX}.alerts"
+STREAM = f"{PREFIX}-alerts"
+SUBJECT = f"{PREFIX}.alerts"
 _PATIENCE_S = 0.5
 """How long a change waits for its place in the common order before this node announces it by itself."""
 _OVERLAP_S = 60.0
@@ -44,14 +44,14 @@ class AlertRelay:
     async def join(self, session: Session) -> None:
         """Hear what was missed, and then tell what the others have missed."""
         try:
-            await session.jetstream.stream_info(_STREAM)
+            await session.jetstream.stream_info(STREAM)
         except NotFoundError:
             keep_s = self._keep_days * 86_400
             await session.jetstream.add_stream(
-                name=_STREAM, subjects=[f"{_SUBJECT}.*"], max_age=max(keep_s, 3600.0), num_replicas=session.replicas
+                name=STREAM, subjects=[f"{SUBJECT}.*"], max_age=max(keep_s, 3600.0), num_replicas=session.replicas
             )
         since = datetime.fromtimestamp(self._last_shared / 1e6 - _OVERLAP_S, UTC) if self._last_shared else None
-        await session.follow(_STREAM, f"{_SUBJECT}.*", self._receive, since=since)
+        await session.follow(STREAM, f"{SUBJECT}.*", self._receive, since=since)
         self._outgoing = asyncio.Queue()
         for change in self._unshared.values():
             self._outgoing.put_nowait(change)
@@ -81,9 +81,11 @@ class AlertRelay:
 
     async def _publish(self, session: Session, outgoing: asyncio.Queue[Change]) -> None:
         while change := await outgoing.get():
-            if change.id in self._unshared:
+            if change.alert.admission in self._log.erased:
+                self._unshared.pop(change.id, None)
+            elif change.id in self._unshared:
                 data, headers = change.model_dump_json().encode(), {"Nats-Msg-Id": change.id}
-                await session.jetstream.publish(f"{_SUBJECT}.{session.node}", data, headers=headers)
+                await session.jetstream.publish(f"{SUBJECT}.{session.node}", data, headers=headers)
 
     def _receive(self, message: Msg) -> None:
         change = Change.model_validate_json(message.data)
@@ -92,3 +94,11 @@ class AlertRelay:
         self._unannounced.pop(change.id, None)
         self._last_shared = max(self._last_shared, seq)
         self._log.apply(change, seq=seq, author=message.subject.rpartition(".")[2])
+
+
+def admission_of(data: bytes) -> str | None:
+    """Return the stay that a message of the stream belongs to."""
+    try:
+        return Change.model_validate_json(data).alert.admission
+    except ValueError:
+        return None

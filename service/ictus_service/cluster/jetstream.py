@@ -11,12 +11,14 @@ from ictus_service.alerts.log import AlertLog
 from ictus_service.cluster import Cluster, Reply
 from ictus_service.cluster.alerts import AlertRelay
 from ictus_service.cluster.broker import Address, Session, addresses
+from ictus_service.cluster.ledger import LedgerRelay
 from ictus_service.cluster.members import Members, Outbox
 from ictus_service.cluster.messages import Switchboard, relay_epochs
 from ictus_service.cluster.models import AddModel, ModelShelf
 from ictus_service.cluster.reconciling import Reconciler
 from ictus_service.cluster.streams import Directory, Entry
 from ictus_service.errors import TakenError, UnavailableError
+from ictus_service.ledger.book import Ledger
 from ictus_service.models.registry import Registry
 from ictus_service.runtime.logs import fields
 from ictus_service.runtime.tasks import Tasks
@@ -43,6 +45,8 @@ class JetStreamCluster(Cluster):
         *,
         log: AlertLog,
         database: Database,
+        ledger: Ledger,
+        ledger_database: Database,
         faults: Faults,
         ward: Ward,
         hub: EpochHub,
@@ -59,6 +63,7 @@ class JetStreamCluster(Cluster):
         self._hub = hub
         self._registry = registry
         self._alerts = AlertRelay(log, database, keep_days=settings.alert_days)
+        self._ledger = LedgerRelay(ledger, ledger_database, keep_days=settings.alert_days)
         self._members = Members(self.node, webhooks)
         self._directory = Directory(self.node, ward, self._members)
         self._models = ModelShelf(registry, add_model)
@@ -69,6 +74,7 @@ class JetStreamCluster(Cluster):
 
     async def start(self) -> None:
         await self._alerts.start()
+        await self._ledger.start()
         self._tasks.start(self._stay_joined())
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(self._tried_all.wait(), _FIRST_JOIN_S)
@@ -76,6 +82,7 @@ class JetStreamCluster(Cluster):
     async def stop(self) -> None:
         if session := self._session:
             await self._alert_log.settle()
+            await session.call(self._ledger.publish(session))
             await session.call(self._directory.write_all())
             await session.call(self._members.give_up())
         await self._tasks.stop()
@@ -86,6 +93,10 @@ class JetStreamCluster(Cluster):
         if outcome is False:
             raise TakenError(f"another node is receiving stream {stream_id!r}; stop it there, or use another id")
         return outcome.record if isinstance(outcome, Entry) else None
+
+    def peek(self, stream_id: str) -> StreamRecord | None:
+        entry = self._directory.elsewhere(stream_id)
+        return entry.record if entry else None
 
     async def share_stream(self, stream_id: str) -> None:
         if self._session and (stream := self._ward.streams.get(stream_id)):
@@ -126,12 +137,14 @@ class JetStreamCluster(Cluster):
     def webhook_cursors(self) -> dict[str, int]:
         return self._members.cursors_left
 
-    async def forward(self, node: str, method: str, target: str, body: bytes) -> Reply | None:
+    async def forward(
+        self, node: str, method: str, target: str, body: bytes, *, caller: str | None = None
+    ) -> Reply | None:
         if not self._members.knows(node):
             return None
         reply = None
         if self._session and self._switchboard and self._members.alive(node):
-            reply = await self._session.call(self._switchboard.ask(node, method, target, body))
+            reply = await self._session.call(self._switchboard.ask(node, method, target, body, caller=caller))
         if reply is None:
             raise UnavailableError(f"only {node} can answer this, and it is out of reach; try again later")
         return reply
@@ -177,6 +190,7 @@ class JetStreamCluster(Cluster):
     async def _join(self, session: Session, address: Address) -> bool:
         await session.connect(address)
         await self._alerts.join(session)
+        await self._ledger.join(session)
         await self._models.join(session)
         await self._members.join(session)
         await self._directory.join(session)

@@ -71,10 +71,11 @@ class Switchboard:
 
         await self._session.client.subscribe(_address(self._session.node), cb=on_request)
 
-    async def ask(self, node: str, method: str, target: str, body: bytes) -> Reply | None:
+    async def ask(self, node: str, method: str, target: str, body: bytes, *, caller: str | None) -> Reply | None:
         """Return another node's answer, or None if it gives none."""
         try:
-            head, piece = await self._request(node, {"method": method, "target": target}, body, _ANSWER_S)
+            asked = {"method": method, "target": target, "caller": caller}
+            head, piece = await self._request(node, asked, body, _ANSWER_S)
             whole = bytearray(piece)
             while piece and len(whole) < head["length"]:
                 _, piece = await self._request(node, {"answer": head["answer"], "from": len(whole)}, b"", TIMEOUT_S)
@@ -96,7 +97,8 @@ class Switchboard:
             await message.respond(_pack({}, whole[head["from"] : stop]))
             return
         whole, key = bytearray(), uuid.uuid4().hex
-        transport = httpx.ASGITransport(functools.partial(self._call_routes, whole), raise_app_exceptions=False)
+        routes = functools.partial(self._call_routes, whole, head.get("caller"))
+        transport = httpx.ASGITransport(routes, raise_app_exceptions=False)
         request = httpx.Request(
             head["method"], f"http://node{head['target']}", content=body, headers={"content-type": "application/json"}
         )
@@ -108,7 +110,9 @@ class Switchboard:
         head = {"status": response.status_code, "headers": headers, "length": len(whole), "answer": key}
         await message.respond(_pack(head, whole[:_PIECE_BYTES]))
 
-    async def _call_routes(self, whole: bytearray, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _call_routes(
+        self, whole: bytearray, caller: str | None, scope: Scope, receive: Receive, send: Send
+    ) -> None:
         """Run a request whose caller the asking node has checked. Who can reach the broker is trusted as a node."""
 
         async def collect(message: Message) -> None:
@@ -116,7 +120,7 @@ class Switchboard:
             whole.extend(message.get("body", b""))
             await send({**message, "body": b""})
 
-        user = Identity(name=None, roles=list(ROLES), tokens_required=False)
+        user = Identity(name=caller, roles=list(ROLES), tokens_required=False)
         await self._routes({**scope, "user": user, FORWARDED: True}, receive, collect)
 
 

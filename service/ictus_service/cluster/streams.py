@@ -176,7 +176,8 @@ def key_of(stream_id: str) -> str:
 def _essence(stream: LiveStream) -> object:
     """What other nodes should hear of at once."""
     record, connected = stream.record, stream.feed is not None and stream.feed.connected
-    return record.run, record.model, record.marks, state_of(stream), connected, tuple(stream.faults.active)
+    decided = record.run_id, record.model, record.stay.threshold, record.stay.pause, record.stay.unconfirmed
+    return decided, stream.delays, state_of(stream), stream.account.reason, connected, tuple(stream.faults.active)
 
 
 def _receiving(status: Stream | None) -> bool:

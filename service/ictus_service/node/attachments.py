@@ -36,5 +36,5 @@ async def attach_given(settings: Settings, ward: Ward, registry: Registry, clust
         attached = running is not None and running.feed is not None and running.record.given == attachment
         if not attached and cluster.owner(stream_id) is None:
             with contextlib.suppress(TakenError):  # another node was quicker
-                stream = await ward.attach(stream_id, attachment, wait=True)
+                stream = await ward.attach(stream_id, attachment, wait=True, by=None)
                 stream.record.given, stream.changed = attachment, True

@@ -26,12 +26,17 @@ class DiskWatch:
         self._news: dict[str, str] = {}
         """By the name of the damaged file, until somebody has acknowledged it."""
 
+    @property
+    def faulty(self) -> bool:
+        """Tell whether the disk has failed lately."""
+        return self._log.failing or time.monotonic() <= self._faulty_until
+
     def report(self, reason: str) -> None:
         """Raise the alert, or keep it up."""
         self._faulty_until = time.monotonic() + (0.0 if self._log.failing else _FAULT_LASTS_S)
         if self._shown_news():
             self._faults.clear("storage")
-        self._faults.report("storage", f"Disk fault: {reason}. Alerts and clips may not be stored")
+        self._faults.report("storage", f"Disk fault: {reason}. Alerts and signal may not be stored")
 
     def report_damage(self, path: Path, aside: Path | None, *, missing: str) -> None:
         """Tell of a database that has been begun afresh, and what is `missing` from it."""
@@ -40,7 +45,7 @@ class DiskWatch:
 
     def update(self) -> None:
         """Bring the alert up to date. Call it every second or so, once the log has started."""
-        if self._log.failing or time.monotonic() <= self._faulty_until:
+        if self.faulty:
             return
         news = " ".join(self._news.values())
         if (shown := self._shown_news()) and shown.message == (news or shown.message):

@@ -1,14 +1,19 @@
 """What a node does by the clock: watch its streams, escalate alerts, and delete what has expired."""
 
+import asyncio
 import contextlib
 import time
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from ictus_service.alerts import changes, store
 from ictus_service.alerts.log import AlertLog
 from ictus_service.archive import trends
-from ictus_service.archive.clips import ClipStore
+from ictus_service.archive.recordings import Recordings
+from ictus_service.ledger.book import Ledger
+from ictus_service.node.disk import DiskWatch
 from ictus_service.settings import Settings
+from ictus_service.storage import counter
 from ictus_service.storage.database import DISK_ERRORS, Database
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.ward import Ward
@@ -45,13 +50,25 @@ def escalate_unanswered(log: AlertLog, *, after_s: float) -> None:
             log.submit(changes.escalated(alert, "unanswered"))
 
 
-async def prune(settings: Settings, ward: Ward, clips: ClipStore, alerts: Database, trend_database: Database) -> None:
-    """Delete the clips, ended streams, alerts and trends that are older than the settings allow."""
+async def note_alive(path: Path, disk: DiskWatch) -> None:
+    """Note the time, so that the next process knows until when this one watched. Not while beds may go unsaved."""
+    if not disk.faulty:
+        await asyncio.to_thread(counter.write, path, round(time.time() * 1000))
+
+
+async def prune(
+    settings: Settings, ward: Ward, ledger: Ledger, recordings: Recordings, alerts: Database, trend_database: Database
+) -> None:
+    """Delete the signal, ended streams, alerts, stays and trends that are older than the settings allow."""
     now = time.time()
-    clips.prune(days=settings.clip_days, megabytes=settings.clips_mb)
+    recordings.expire()
     for stream in list(ward.streams.values()):
-        if stream.record.ended and stream.record.saved_at.timestamp() < now - _DAY_S:
-            await ward.forget(stream.id)
+        record, stay = stream.record, stream.record.stay
+        # Forgetting a bed would let its sender's hello undo what the ward has decided.
+        decided = stay.admission.patient is not None or stay.model != stay.asked or stay.threshold is not None
+        if record.ended and not decided and record.saved_at.timestamp() < now - _DAY_S:
+            await ward.forget(stream.id, by=None)
     with contextlib.suppress(*DISK_ERRORS):
         await alerts.run(store.prune, before=now - settings.alert_days * _DAY_S)
         await trend_database.run(trends.prune, before=now - settings.trend_days * _DAY_S)
+        await ledger.prune(before=now - settings.alert_days * _DAY_S)

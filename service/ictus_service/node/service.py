@@ -10,25 +10,31 @@ from pathlib import Path
 from ictus_service.alerts.faults import Faults
 from ictus_service.alerts.log import AlertLog
 from ictus_service.archive import trends
-from ictus_service.archive.clips import ClipStore
+from ictus_service.archive.recordings import Recordings
 from ictus_service.cluster import Cluster
 from ictus_service.errors import SettingsError
 from ictus_service.jobs.pool import Pool
+from ictus_service.ledger.book import Ledger
 from ictus_service.models.registry import Registry
 from ictus_service.node import rounds
 from ictus_service.node.attachments import attach_given
+from ictus_service.node.custody import Custody
 from ictus_service.node.disk import DiskWatch
+from ictus_service.node.library import Library
+from ictus_service.node.upgrading import upgrade
 from ictus_service.outputs.metrics import Latencies, Metrics
 from ictus_service.outputs.webhooks import Webhooks
 from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.common import Health
 from ictus_service.settings import Settings
+from ictus_service.storage import counter
 from ictus_service.storage.database import DISK_ERRORS, Database
 from ictus_service.storage.state import StateFolder
 from ictus_service.streams import record
 from ictus_service.streams.context import Context
 from ictus_service.streams.epochs import EpochHub
 from ictus_service.streams.keeper import Keeper, refill
+from ictus_service.streams.stays import Stays
 from ictus_service.streams.ward import Ward
 from ictus_service.tokens import Keyring
 
@@ -47,26 +53,54 @@ class Service:
         self.version = version("ictus")
         self.alert_database = Database(state.alerts, durable=True)
         self.trend_database = Database(state.trends, durable=False)
+        self.ledger_database = Database(state.record, durable=True)
+        self._databases = [self.alert_database, self.trend_database, self.ledger_database]
         self.log = AlertLog(self.alert_database, state.last_seq, node=state.node)
         self.faults = Faults(self.log, stream=None)
         self.disk = DiskWatch(state.path, self.log, self.faults)
         self.log.on_disk_fault = self.disk.report
         self.alert_database.on_damage = functools.partial(self._damaged, "older alerts")
         self.trend_database.on_damage = functools.partial(self._damaged, "older trends")
+        self.ledger_database.on_damage = functools.partial(self._damaged, "some of the patients' records")
         self.pool = Pool(settings)
         self.hub = EpochHub()
-        self.clips = ClipStore(state.clips, self.disk.report)
+        self.ledger = Ledger(self.ledger_database, self.disk.report)
+        self.recordings = Recordings(state.recording, settings, self.disk.report)
         self.keeper = Keeper(self.alert_database, self.trend_database, self.disk.report)
         latencies = Latencies()
-        self.ward = Ward(Context(settings, self.log, self.hub, self.clips, latencies.observe), registry, self.keeper)
+        context = Context(settings, self.log, self.hub, self.ledger, self.recordings, latencies.observe)
+        self.ward = Ward(context, registry, self.keeper)
+        self.stays = Stays(self.ward, context, registry, self.keeper)
+        self.ledger.listeners.append(self.ward.follow)
         self.webhooks = Webhooks(settings, self.log, self.alert_database) if settings.webhooks else None
         self.cluster = self.ward.peers = self._cluster()
+        self.library = Library(
+            settings,
+            ward=self.ward,
+            keeper=self.keeper,
+            ledger=self.ledger,
+            recordings=self.recordings,
+            trend_database=self.trend_database,
+            pool=self.pool,
+            cluster=self.cluster,
+        )
+        self.custody = Custody(
+            log=self.log,
+            ledger=self.ledger,
+            recordings=self.recordings,
+            alert_database=self.alert_database,
+            trend_database=self.trend_database,
+            ledger_database=self.ledger_database,
+            clip_days=settings.clip_days,
+            on_disk_fault=self.disk.report,
+        )
         self.metrics = Metrics(
             streams=self.ward.streams,
             log=self.log,
             hub=self.hub,
             latencies=latencies,
             jobs=self.pool,
+            recordings=self.recordings,
             webhook_posts=self.webhooks.counts if self.webhooks else {},
             health=self.health,
             nodes=self.cluster.nodes,
@@ -78,9 +112,10 @@ class Service:
     async def running(self) -> AsyncIterator[None]:
         """Bring back what the last process left, and keep watch until the block ends."""
         async with contextlib.AsyncExitStack() as stack:
-            for stop in (self.alert_database.close, self.trend_database.close, self.clips.close, self.log.stop):
+            for database in self._databases:
+                stack.push_async_callback(database.close)
+            for stop in (self.recordings.close, self.log.stop, self.ledger.stop, self.pool.stop):
                 stack.push_async_callback(stop)
-            stack.push_async_callback(self.pool.stop)
             records = await self._open_state()
             for stop in (self.cluster.stop, self.ward.stop, self._tasks.stop):
                 stack.push_async_callback(stop)
@@ -89,8 +124,9 @@ class Service:
                 stack.push_async_callback(self.webhooks.stop)
                 await self.log.settle()  # a new cursor starts after all that the cluster has just told
                 await self.webhooks.start(ahead=self.cluster.webhook_cursors())
+            alive_at = counter.read(self.state.alive) / 1000
             for found in records:
-                await self.ward.bring_back(found)
+                await self.ward.bring_back(found, alive_at=alive_at)
             await attach_given(self.settings, self.ward, self.registry, self.cluster)
             self._start_rounds()
             self.ward.ready = True
@@ -103,6 +139,7 @@ class Service:
         """Say what is wrong with this node, if anything."""
         problems = [alert.message for alert in self.faults.active.values()]
         problems += [f"The model {name!r} cannot be loaded; upload it again" for name in self.registry.damaged]
+        problems += self.recordings.problems()
         problems += self.webhooks.problems() if self.webhooks else []
         problems += [
             f"The node {node.name} has stopped answering; start it again, or have an admin dismiss it."
@@ -121,6 +158,8 @@ class Service:
             self.settings,
             log=self.log,
             database=self.alert_database,
+            ledger=self.ledger,
+            ledger_database=self.ledger_database,
             faults=self.faults,
             ward=self.ward,
             hub=self.hub,
@@ -136,7 +175,8 @@ class Service:
     def _damaged(self, missing: str, path: Path, aside: Path | None) -> None:
         if not self._beds_are_read:
             missing += (
-                ", marks and the LSL streams that were attached through the API or the dashboard: attach those again"
+                ", what the ward had set for each bed, and the LSL streams that were attached through the API or the "
+                "dashboard: attach those again"
             )
         self.disk.report_damage(path, aside, missing=missing)
 
@@ -149,6 +189,12 @@ class Service:
             await self.trend_database.define(trends.SCHEMA)
             await self.log.start()
             self.faults.adopt()
+            await self.ledger.start()
+            if self.state.outdated:
+                databases = {"alerts": self.alert_database, "trends": self.trend_database}
+                await upgrade(self.state, records, ledger=self.ledger, **databases)
+            self.recordings.start()
+            await self.custody.start()
             return records
         except DISK_ERRORS as error:
             raise SettingsError(
@@ -161,11 +207,12 @@ class Service:
         repeat(lambda: rounds.escalate_unanswered(self.log, after_s=settings.unanswered_s), every_s=1.0)
         repeat(lambda: asyncio.to_thread(self.keyring.refresh), every_s=1.0)
         repeat(self.disk.update, every_s=_WATCH_EVERY_S)
-        repeat(self.alert_database.check, every_s=_CHECK_EVERY_S)
-        repeat(self.trend_database.check, every_s=_CHECK_EVERY_S)
+        for database in self._databases:
+            repeat(database.check, every_s=_CHECK_EVERY_S)
+        repeat(self.recordings.check, every_s=1.0)
+        repeat(self.custody.keep_up, every_s=1.0)
+        repeat(lambda: rounds.note_alive(self.state.alive, self.disk), every_s=0.5)
         repeat(self.disk.check_space, every_s=1.0)
         repeat(self.pool.end_idle, every_s=10.0)
-        repeat(
-            lambda: rounds.prune(settings, self.ward, self.clips, self.alert_database, self.trend_database),
-            every_s=60.0,
-        )
+        stores = (self.ledger, self.recordings, self.alert_database, self.trend_database)
+        repeat(lambda: rounds.prune(settings, self.ward, *stores), every_s=60.0)

@@ -13,6 +13,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from ictus_service.alerts.log import AlertLog
+from ictus_service.archive.recordings import Recordings
 from ictus_service.outputs.webhooks import OUTCOMES
 from ictus_service.schemas.alerts import Kind, State
 from ictus_service.schemas.common import Health, Node, NodeState
@@ -63,6 +64,7 @@ class Metrics(Collector):
         hub: EpochHub,
         latencies: Latencies,
         jobs: Jobs,
+        recordings: Recordings,
         webhook_posts: Mapping[str, int],
         health: Callable[[], Health],
         nodes: Callable[[], list[Node]],
@@ -72,6 +74,7 @@ class Metrics(Collector):
         self._hub = hub
         self._latencies = latencies
         self._jobs = jobs
+        self._recordings = recordings
         self._webhook_posts = webhook_posts
         self._health = health
         self._nodes = nodes
@@ -111,6 +114,8 @@ class Metrics(Collector):
         yield GaugeMetricFamily("ictus_jobs_running", "Requests that hold a worker process", self._jobs.running)
         yield GaugeMetricFamily("ictus_jobs_waiting", "Requests that wait for one", self._jobs.waiting)
         yield CounterMetricFamily("ictus_jobs_refused", "Requests that found the queue full", self._jobs.refused)
+        yield GaugeMetricFamily("ictus_recording_bytes", "The recording on this node's disk", self._recordings.size)
+        yield CounterMetricFamily("ictus_unrecorded_seconds", "Signal that the disk lost", self._recordings.lost_s)
         yield GaugeMetricFamily("ictus_open_alerts", "Alerts that are in view", len(self._log.open))
         yield GaugeMetricFamily("ictus_problems", "Faults of this node", len(self._health().problems))
         yield GaugeMetricFamily("ictus_storage_failing", "1 while alerts cannot be stored", self._log.failing)

@@ -1,17 +1,17 @@
 """Alerts, and what people do with them."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Literal, Self
 
-from pydantic import BaseModel, Field, StringConstraints
+from pydantic import BaseModel, Field, model_validator
 
-from ictus_service.schemas.common import Label, Request, Seconds
+from ictus_service.schemas.common import Label, Note, Request, Seconds, released_id
 
 Kind = Literal["seizure", "technical"]
 State = Literal["raised", "escalated", "acknowledged", "ended", "interrupted", "resumed", "reviewed"]
 Cause = Literal[
     "signal_lost", "gaps", "bad_channels", "amplitude", "falling_behind", "storage", "cut_off",
-    "drift", "rate", "suspect",
+    "drift", "rate", "suspect", "identity", "model",
 ]  # fmt: skip
 Escalation = Literal["prolonged", "unanswered"]
 Verdict = Literal["confirmed", "rejected"]
@@ -52,6 +52,16 @@ class Alert(BaseModel):
     clip_start_s: float | None = Field(None, description="The stream time of the clip's first sample")
     stored: bool = Field(True, description="False if the disk could not take this change")
 
+    admission: str | None = Field(None, description="The stay that it belongs to")
+    run_id: str | None = Field(None, description="Unlike `run`, this is never used twice")
+
+    @model_validator(mode="after")
+    def _place_in_a_stay(self) -> Self:
+        """The first release knew no stays, and its alerts may still come from a cluster's broker."""
+        if self.admission is None and self.stream is not None:
+            self.admission, self.run_id = released_id(self.stream), self.run and released_id(self.stream, self.run)
+        return self
+
     @property
     def may_be_seizure(self) -> bool:
         """Tell whether it has a clip, takes a review, and waits to be seen."""
@@ -78,10 +88,10 @@ class Acknowledgement(BaseModel):
 
 
 class Review(Request):
-    """A verdict on a seizure alert. It acknowledges the alert too, and replaces an earlier review."""
+    """A verdict on an alert, which it acknowledges too, or on a mark. It replaces an earlier review."""
 
     verdict: Verdict
     onset_s: Seconds | None = None
     offset_s: Seconds | None = None
-    note: Annotated[str, StringConstraints(max_length=4000)] = ""
+    note: Note = ""
     by: Label | None = None

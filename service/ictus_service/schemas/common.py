@@ -1,5 +1,7 @@
 """Field types that many documents share."""
 
+import hashlib
+from datetime import UTC, datetime
 from typing import Annotated, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
@@ -11,10 +13,26 @@ Name = Annotated[str, StringConstraints(min_length=1, max_length=MAX_NAME_LENGTH
 """The id of a stream or the name of a model: any text without a slash or a control character."""
 Label = Annotated[str, StringConstraints(max_length=256)]
 Seconds = Annotated[float, Field(ge=0, le=1e12, allow_inf_nan=False)]
+Note = Annotated[str, StringConstraints(max_length=4000)]
 Role = Literal["ingest", "view", "admin"]
 NodeState = Literal["alive", "dead", "left", "unknown"]
 
 Item = TypeVar("Item")
+
+
+def derived_id(*parts: object) -> str:
+    """Return an id that every node makes alike of the same parts."""
+    return hashlib.sha256("/".join(map(str, parts)).encode()).hexdigest()[:32]
+
+
+def released_id(stream: str, run: str | None = None) -> str:
+    """Return the id of the stay that holds all that the first release kept of a stream, or that of a run in it."""
+    return derived_id("released", stream, run or "")
+
+
+def unix_time(moment: datetime | None, default: float) -> float:
+    """Return a moment, which is UTC unless it has a zone, as a Unix time."""
+    return default if moment is None else moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 class Request(BaseModel):

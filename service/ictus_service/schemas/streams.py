@@ -6,9 +6,10 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field, model_validator
 
 from ictus_service.schemas.alerts import Cause
-from ictus_service.schemas.common import Label, Name, Request, Seconds
+from ictus_service.schemas.common import Label, Name, Note, Request, Seconds
+from ictus_service.schemas.stays import Pause, Signed
 
-StreamState = Literal["waiting", "learning", "quiet", "seizure", "unjudged", "no_signal", "ended"]
+StreamState = Literal["waiting", "learning", "quiet", "seizure", "unjudged", "no_signal", "ended", "paused"]
 
 
 class Signal(BaseModel):
@@ -30,16 +31,22 @@ class Hello(Signal):
 
 
 class Mark(BaseModel):
-    """The onset of a seizure in stream time; by default the latest sample."""
+    """The onset of a seizure, in stream time or by the clock; by default the latest sample."""
 
     onset_s: Seconds | None = None
     duration_s: Seconds | None = None
+    onset_at: datetime | None = Field(None, description="In place of `onset_s`; UTC unless it has a zone")
+    run: Name | None = Field(None, description="The run that `onset_s` counts in, if that is not the present one")
+    note: Note = ""
+    by: Label | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_misspelled_onset(cls, given: object) -> object:
-        if isinstance(given, dict) and "onset_s" not in given and given.keys() - {"type", "duration_s"}:
-            raise ValueError("give the onset as 'onset_s', in seconds of stream time, or no other field to mark now")
+        if isinstance(given, dict) and "onset_s" not in given and given.keys() - {"type", *cls.model_fields}:
+            raise ValueError(
+                "give the onset as 'onset_s', in seconds of stream time, as 'onset_at', or not at all for now"
+            )
         return given
 
 
@@ -60,6 +67,12 @@ class Delays(BaseModel):
     delays_s: list[float]
     false_alarms: int
     marks: list[ScoredMark]
+
+
+class Marked(Delays):
+    """The same, after a mark was made."""
+
+    id: str = Field(description="Of that mark")
 
 
 class Latency(BaseModel):
@@ -124,9 +137,15 @@ class Stream(BaseModel):
     counts: Counts
     delays: Delays
     lsl: Attachment | None
+    # A cluster's broker may hold states that the first release wrote.
+    admission: str = Field("", description="The present stay")
+    patient: str | None = Field(None, description="A pseudonym")
+    admitted_at: datetime | None = None
+    pause: Pause | None = None
+    custom_threshold: bool = Field(False, description="Whether the ward has set `threshold`")
 
 
-class ModelChoice(Request):
+class ModelChoice(Signed):
     """The model that a stream is to use from now on."""
 
     model: Name
@@ -148,6 +167,8 @@ class Traces(BaseModel):
     """EEG in microvolts for plotting: the least and greatest value of each step, so no spike is lost."""
 
     start_s: float
+    start_at: datetime | None = Field(None, description="`start_s` by the clock")
+    run_id: str | None = Field(None, description="Of the run that `start_s` counts in")
     end_s: float
     step_s: float
     channels: list[str]

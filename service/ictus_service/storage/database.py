@@ -79,6 +79,10 @@ class Database:
         with contextlib.suppress(*DISK_ERRORS):
             await self.run(damage.check_tables, self.path)
 
+    async def scrub(self) -> None:
+        """Empty the journal, which still holds what was deleted."""
+        await self.run(lambda connection: connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall())
+
     async def recover(self, error: sqlite3.Error, *, generation: int) -> bool:
         """Act on an error that another process met in the file, and tell whether to read it again."""
         return await self._loop.run_in_executor(
@@ -97,6 +101,7 @@ class Database:
             try:
                 # On macOS a plain fsync leaves the data in the drive's cache.
                 connection.execute("PRAGMA fullfsync = ON")
+                connection.execute("PRAGMA secure_delete = ON")
                 connection.execute("PRAGMA journal_mode = WAL")
                 connection.execute(f"PRAGMA synchronous = {'FULL' if self._durable else 'NORMAL'}")
                 for schema in self._schemas:

@@ -14,7 +14,7 @@ from pathlib import Path
 from ictus_service.errors import SettingsError
 from ictus_service.storage.damage import is_damage
 
-FORMAT = 1
+FORMAT = 2
 """Rises with any change to the folder or its databases that an older release would misread."""
 
 
@@ -28,12 +28,19 @@ class StateFolder:
         self.tokens = path / "tokens.json"
         self.alerts = path / "alerts.sqlite"
         self.trends = path / "trends.sqlite"
+        self.record = path / "record.sqlite"
+        self.recording = path / "recording"
+        self.alive = path / "alive"
         self.last_seq = path / "last-seq"
         self.models = path / "models"
         self.clips = path / "clips"
+        """Of format 1."""
+        self.outdated = False
+        """Whether it is of format 1, or its upgrade from that was interrupted."""
+        self._marker = path / "ictus.json"
         try:
             path.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self.node = self._identify(path / "ictus.json")
+            self.node = self._identify(self._marker)
         except OSError as error:
             raise self._unusable(error.strerror) from None
 
@@ -52,9 +59,15 @@ class StateFolder:
         with contextlib.closing(lock):
             yield
 
+    def note_format(self, *, upgrading: bool) -> None:
+        """Mark the folder as this release's, which keeps an older one out from the first step of an upgrade on."""
+        write_whole(self._marker, json.dumps({"format": FORMAT, "node": self.node, "upgrading": upgrading}).encode())
+        self.outdated = upgrading
+
     def _check_writable(self) -> None:
-        journals = [Path(f"{file}{ending}") for file in (self.alerts, self.trends) for ending in ("", "-wal", "-shm")]
-        for path in (self.path, self.path / "lock", self.models, self.clips, *journals):
+        databases = (self.alerts, self.trends, self.record)
+        journals = [Path(f"{file}{ending}") for file in databases for ending in ("", "-wal", "-shm")]
+        for path in (self.path, self.path / "lock", self.models, self.clips, self.recording, *journals):
             if path.exists() and not os.access(path, os.R_OK | os.W_OK):
                 raise self._unusable("it is read-only" if path == self.path else f"{path.name} is read-only")
 
@@ -70,6 +83,7 @@ class StateFolder:
         try:
             document = json.loads(marker.read_bytes())
             if document["format"] <= FORMAT:
+                self.outdated = document["format"] < FORMAT or bool(document.get("upgrading"))
                 return str(document["node"])
         except (ValueError, KeyError, TypeError):
             raise SettingsError(f"{marker} is damaged; restore it from a backup, or choose another --state") from None
@@ -93,7 +107,8 @@ def _lock(path: Path, *, mend: bool = True) -> sqlite3.Connection:
     return lock
 
 
-def _sync(descriptor: int) -> None:
+def sync_file(descriptor: int) -> None:
+    """Block until an open file would outlast a power cut."""
     if sys.platform == "darwin":  # where a plain fsync leaves the data in the drive's cache
         import fcntl
 
@@ -119,13 +134,13 @@ def replacing(path: Path) -> Iterator[io.BufferedWriter]:
             file.flush()
             if os.fstat(file.fileno()).st_size < file.tell():  # NumPy's `tofile` hides a failure of its last write
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-            _sync(file.fileno())
+            sync_file(file.fileno())
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
     if os.name == "posix":
         folder = os.open(path.parent, os.O_RDONLY)
         try:
-            _sync(folder)
+            sync_file(folder)
         finally:
             os.close(folder)

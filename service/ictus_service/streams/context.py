@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ictus_service.alerts.log import AlertLog
-from ictus_service.archive.clips import ClipStore
+from ictus_service.archive.recordings import Recordings
+from ictus_service.ledger.book import Ledger
 from ictus_service.settings import Settings
 from ictus_service.streams.epochs import EpochHub
 
@@ -17,7 +18,8 @@ class Context:
     settings: Settings
     log: AlertLog
     hub: EpochHub
-    clips: ClipStore
+    ledger: Ledger
+    recordings: Recordings
     observe_latency: Callable[[float], None]
 
 

@@ -5,11 +5,13 @@ import asyncio
 from ictus_models.detector import Detector
 from ictus_models.model import Model
 from ictus_service.errors import ConflictError, RefusalError
+from ictus_service.models.registry import BUILT_IN, Registry
 from ictus_service.schemas.streams import Signal
 from ictus_service.settings import Settings
+from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
 from ictus_service.streams.live import LiveStream
-from ictus_signals.errors import ChannelError
+from ictus_signals.errors import ChannelError, IctusError
 from ictus_signals.stream import Samples
 
 _LOWEST_RATE_HZ = 1.0
@@ -43,24 +45,36 @@ def make_detector(model: Model, signal: Signal, settings: Settings) -> Detector:
         raise ChannelError(f"{error}{hint}") from None
 
 
+def fit(registry: Registry, name: str, signal: Signal, settings: Settings, *, strict: bool) -> Fitted:
+    """`make_detector`. Unless `strict`, `adaptive` stands in for a model that is gone or does not fit the signal.
+
+    A sender cannot mend what the ward chose, and refusing it would leave the bed unwatched.
+    """
+    try:
+        model = registry.get(name)
+        return Fitted.of(model, make_detector(model, signal, settings))
+    except IctusError as error:
+        if strict or name == BUILT_IN:
+            raise
+        model = registry.get(BUILT_IN)
+        return Fitted.of(model, make_detector(model, signal, settings), misfit=str(error))
+
+
 async def change_model(stream: LiveStream, model: Model, settings: Settings) -> None:
     """Run a new detector over the recent samples, and let it take over between two frames."""
-    signal, history = stream.record.signal, stream.history
+    record, fitted = stream.record, None
+    signal, history = record.signal, stream.history
     if signal is not None:
-        detector = await asyncio.to_thread(make_detector, model, signal, settings)
-    if signal is not None and history is not None:
-        start, stop = max(history.start, history.unbroken_from), history.stop
+        fitted = Fitted.of(model, await asyncio.to_thread(make_detector, model, signal, settings))
+    if signal is not None and fitted is not None and history is not None:
+        start, stop = max(history.start, history.unbroken_from, record.blind_until), history.stop
         if stop > start:
-            await asyncio.to_thread(_replay, detector, await history.read_in_turns(start, stop), start, signal)
-        _catch_up(detector, history, stop)
-    if stream.history is not history or stream.record.signal is not signal:
+            await asyncio.to_thread(_replay, fitted.detector, await history.read_in_turns(start, stop), start, signal)
+        _catch_up(fitted.detector, history, max(stop, record.blind_until))
+    if stream.history is not history or record.signal is not signal:
         raise ConflictError(f"stream {stream.id!r} was started afresh meanwhile; try again")
-    if history is not None:
-        stream.detector = detector
-    stream.record.model = model.name
-    if stream.record.lsl is not None:
-        stream.record.lsl = stream.record.lsl.model_copy(update={"model": model.name})
-    stream.changed = True
+    record.stay.choose(model.name, by_ward=True)
+    stream.use(fitted if history is not None else None)
 
 
 def _replay(detector: Detector, samples: Samples, first: int, signal: Signal) -> None:

@@ -1,14 +1,15 @@
-"""The last half minute of all channels, for clips, live traces and changing a model."""
+"""The last half minute of all channels, for the recording, live traces and changing a model."""
 
 import asyncio
+import math
 
 import numpy as np
 
+from ictus_service.archive.clips import BEFORE_S
+from ictus_service.archive.reading import microvolt_scales
 from ictus_service.schemas.streams import Signal
 from ictus_signals.stream import Samples
-from ictus_signals.units import is_voltage, microvolts_per
 
-BEFORE_S = 30.0
 _VALUES_A_TURN = 256_000
 _SLACK_S = 3.0
 """Samples are written a second at most at a time, so an alarm still finds `BEFORE_S` before it."""
@@ -31,7 +32,7 @@ class History:
         self.start = self.stop = self.unbroken_from = 0
         self._length = int((BEFORE_S + _SLACK_S) * signal.rate_hz) + 1
         self._ring = np.full((self._length, len(signal.channels)), np.nan, np.float32)
-        self._scale = np.array([microvolts_per(u) if is_voltage(u) else 1.0 for u in units_of(signal)], np.float32)
+        self.scales = microvolt_scales(units_of(signal))
 
     def write(self, first: int, samples: Samples) -> None:
         """Append samples, fewer than the ring holds, at or after `stop`."""
@@ -57,9 +58,9 @@ class History:
         end = at + stop - start
         return np.concatenate((self._ring[at:end], self._ring[: max(0, end - self._length)]))
 
-    def microvolts(self, start: int, stop: int) -> Samples:
-        """Return a copy in microvolts. Channels that are not voltages keep their unit."""
-        return self.to_microvolts(self.read(start, stop))
+    def clip_start_s(self, alarm_s: float) -> float:
+        """Return the stream time at which the clip of an alarm begins."""
+        return max(self.start, math.floor((alarm_s - BEFORE_S) * self.signal.rate_hz)) / self.signal.rate_hz
 
     async def read_in_turns(self, start: int, stop: int) -> Samples:
         """`read`, with turns for the live streams in between. What they overwrite before it is reached is NaN."""
@@ -73,10 +74,4 @@ class History:
             held = min(max(first, self.start), last)
             samples[first - start : held - start] = np.nan
             samples[held - start : last - start] = self.read(held, last)
-        return samples
-
-    def to_microvolts(self, samples: Samples) -> Samples:
-        """Scale samples that were read, in place."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            samples *= self._scale
         return samples

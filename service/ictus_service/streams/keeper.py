@@ -63,7 +63,7 @@ class Keeper:
 
     def save_trends(self, streams: Iterable[LiveStream]) -> None:
         """Store the probabilities that streams have collected."""
-        if batches := [(stream.id, stream.record.run, stream.trend.take()) for stream in streams if stream.trend]:
+        if batches := [(stream.id, stream.record.run_id, stream.trend.take()) for stream in streams if stream.trend]:
             self._watch(self._trends.run(trends.write, batches))
 
     def forget(self, stream: LiveStream) -> None:
@@ -96,5 +96,8 @@ def snapshot(stream: LiveStream) -> record.StreamRecord:
     """Bring a stream's record up to date, and return it."""
     # After a restart the position goes back for history, which must not add up over several restarts.
     stream.record.next_sample = max(stream.record.next_sample, stream.next_sample)
+    if stream.recorder is not None and (safe_until := stream.recorder.safe_until) is not None:
+        stream.record.recorded_until = safe_until
+    stream.record.stay.spell = stream.account.spell()
     stream.record.saved_at = datetime.now(UTC)
     return stream.record

@@ -1,32 +1,42 @@
-"""One run of one stream: samples in, epochs and alerts out. Nothing here waits for anything."""
+"""One run of one stream: samples in; epochs, alerts and the record out. Nothing here waits for anything."""
 
 import math
 import time
+import uuid
 from collections import deque
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import cast
 
 from ictus_models.detector import Detector
-from ictus_models.results import EpochResult
-from ictus_service.alerts.doubts import DOUBTS, DriftRule, SuspectRule, judge_pace
-from ictus_service.alerts.faults import Faults, QualityRule
-from ictus_service.alerts.seizures import REJOIN_S, SeizureRule
+from ictus_models.results import EpochResult, Reason
+from ictus_service.alerts.doubts import DOUBTS, ask_who_it_is, judge_pace, tell_of_misfit
+from ictus_service.alerts.faults import BehindRule
+from ictus_service.alerts.seizures import REJOIN_S
+from ictus_service.archive.clips import clip_of
 from ictus_service.archive.trends import TrendRecorder
-from ictus_service.errors import ConflictError, NotFoundError
+from ictus_service.errors import ConflictError
+from ictus_service.ledger.documents import StoredMark
 from ictus_service.schemas.alerts import Alert, Cause
-from ictus_service.schemas.streams import Delays, Mark
-from ictus_service.settings import MEGABYTE
-from ictus_service.streams.clipping import ClipRecorder, clip_start
+from ictus_service.schemas.stays import Admission, EventKind, Pause, StayEvent, Unmonitored
+from ictus_service.schemas.streams import Delays
+from ictus_service.streams.account import Account
 from ictus_service.streams.context import Context, Feed
+from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
+from ictus_service.streams.judging import Judge
 from ictus_service.streams.meters import PaceMeter, RateMeter
 from ictus_service.streams.record import StreamRecord
+from ictus_service.streams.recorder import Recorder
+from ictus_service.streams.stay import Stay
+from ictus_service.streams.timeline import Timeline
 from ictus_signals.stream import Samples
 
 _FIRST_SAMPLE_S = 15.0
 """How long a stream that has never had a sample may take to start."""
-_BEHIND_FOR_S = 2.0
-_MOST_MARKS = 1000
 _LATENCIES = 128
+_PAUSED = cast(Reason, "paused")
+"""The one reason that is the ward's, and no detector's."""
 
 
 @dataclass
@@ -42,7 +52,10 @@ class Tally:
 
 
 class LiveStream:
-    """A run. It has no detector until `describe` gives it one; `last_seizure` is from an earlier process."""
+    """A run. It has no detector until `describe` gives it one; `last_seizure` is from an earlier process.
+
+    Making it changes nothing outside it. From `take_up` on, it accounts for the bed's time.
+    """
 
     def __init__(self, record: StreamRecord, context: Context, *, last_seizure: Alert | None = None) -> None:
         self.record = record
@@ -54,8 +67,9 @@ class LiveStream:
         self.trouble: str | None = None
         """Why the feed has no samples, if it knows."""
         self.notes: list[str] = []
-        self.detector: Detector | None = None
+        self.fitted: Fitted | None = None
         self.history: History | None = None
+        self.recorder: Recorder | None = None
         self.latest: EpochResult | None = None
         self.heard_at = time.monotonic()
         self.lag_s = 0.0
@@ -63,148 +77,263 @@ class LiveStream:
         self.rate = RateMeter()
         self.trend = TrendRecorder()
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES)
-        self.faults = Faults(context.log, stream=record.id, run=record.run)
-        self.seizures = SeizureRule(
-            context.log, stream=record.id, run=record.run, prolonged_s=context.settings.prolonged_s, last=last_seizure
-        )
+        self.account = Account(record, context.ledger)
         self._context = context
-        self._quality = QualityRule(self.faults)
-        self._drift = DriftRule(self.faults)
-        self._suspect = SuspectRule(
-            self.faults, prolonged_s=context.settings.prolonged_s, told_until_s=record.suspect_until_s
-        )
-        self._pace = PaceMeter(resuming=record.next_sample > 0 and not record.lsl)
-        self._clips: list[ClipRecorder] = []
-        self._clips_put_off = False
         self._delays: Delays | None = None
-        self._behind_since: float | None = None
+        self._pace = PaceMeter(resuming=record.next_sample > 0 and not record.lsl)
+        self._behind = BehindRule(context.settings.behind_s)
         self._has_had_samples = record.next_sample > 0 or last_seizure is not None
+        self._start_judging(last_seizure)
+
+    @property
+    def detector(self) -> Detector | None:
+        """What judges it."""
+        return self.fitted.detector if self.fitted else None
 
     @property
     def now_s(self) -> float:
         """The stream time of the latest sample."""
-        return self.next_sample / self.record.signal.rate_hz if self.record.signal else 0.0
+        return self.record.seconds(self.next_sample)
 
     @property
     def reached_s(self) -> float:
         """The same, but not going back while history is sent again after a restart."""
-        signal = self.record.signal
-        return max(self.next_sample, self.record.next_sample) / signal.rate_hz if signal else 0.0
+        return self.record.seconds(max(self.next_sample, self.record.next_sample))
 
     @property
     def delays(self) -> Delays:
         """The run's alarms against its marks."""
         if self._delays is None:
-            self._delays = self.record.delays()
+            self._delays = self.record.delays(self._marks())
         return self._delays
 
     @property
     def doubt(self) -> Cause | None:
         """Why a calm epoch is no promise. Suspect signal counts until somebody has seen its alert."""
-        if any(alert.stream == self.id for alert in self._context.log.suspects.values()):
+        if any(alert.admission == self.record.stay.admission.id for alert in self._context.log.suspects.values()):
             return "suspect"
         return next((cause for cause in DOUBTS if cause in self.faults.active), None)
 
-    def describe(self, history: History, detector: Detector, *, model: str) -> None:
+    def take_up(self) -> None:
+        """Become the bed's stream."""
+        self.heard_at = time.monotonic()
+        self.account.open(self._idle_reason(), at_s=self.now_s)
+
+    def connect(self, feed: Feed, *, replay: bool) -> None:
+        """Take samples from a websocket, even if the run had ended."""
+        if self.record.ended or not self.tally.received:
+            self.heard_at = time.monotonic()
+        self.feed, self.trouble, self.record.ended, self.record.replay = feed, None, False, replay
+        if self.account.reason == "ended":
+            self.account.switch("waiting")
+
+    def describe(self, history: History, fitted: Fitted | None) -> None:
         """Start on a signal with a new detector and an empty history."""
-        self._finish_clips()
-        if self.detector is not None:
+        context, record = self._context, self.record
+        if self.fitted is not None:
             self.interrupt("the detector was started afresh")
-        self.record.signal, self.record.model = history.signal, model
-        self.detector, self.history = detector, history
-        self.latest = None
-        self.changed = True
-        self._drift.start_afresh()
+        if self.recorder is not None:
+            self.recorder.finish()
+        record.signal, self.history, self.latest = history.signal, history, None
+        place = {"admission": record.stay.admission.id, "run_id": record.run_id}
+        self.recorder = Recorder(context.recordings, history, context.settings, **place)
+        events: list[Alert | StoredMark] = [*self._marks(), *filter(None, [self.seizures.alert])]
+        for event in events:
+            self.recorder.want(event.id, *clip_of(event))
+        self.judge.drift.start_afresh()
+        self.use(fitted)
+
+    def use(self, fitted: Fitted | None) -> None:
+        """Let another detector take over, or none."""
+        self.fitted, self.changed = fitted, True
+        self.record.name_model(fitted.model if fitted else self.record.stay.model)
+        self.faults.clear("model", at_s=self.now_s)
+        self.apply_threshold()
+
+    def apply_threshold(self) -> None:
+        """Give the detector the stay's threshold, unless it only stands in for the model that this is meant for."""
+        if (fitted := self.fitted) is not None:
+            chosen = None if fitted.misfit else self.record.stay.threshold
+            fitted.detector.threshold = chosen or fitted.own_threshold
 
     def push(self, first: int, samples: Samples, *, sent_at: float = math.nan) -> list[EpochResult]:
         """Take a second of samples at most, and return their epochs. `sent_at` is a Unix time on this clock."""
-        history, detector = self.history, self.detector
-        if history is None or detector is None:
+        history, fitted, recorder = self.history, self.fitted, self.recorder
+        if history is None or fitted is None or recorder is None:
             raise ConflictError(f"stream {self.id!r} has no detector; connect again")
         if first != self.next_sample:
-            first, samples = self._realign(first, samples)
+            first, samples = self._realign(first, samples, recorder)
         if not len(samples):
             return []
-        self.heard_at = time.monotonic()
-        if "signal_lost" in self.faults.active or not self._has_had_samples:
-            self._regain(first / history.signal.rate_hz)
+        self.heard_at, now, rate_hz = time.monotonic(), time.time(), history.signal.rate_hz
+        if "signal_lost" in self.faults.active or not self._has_had_samples or self.record.stay.vacant:
+            self._regain(first / rate_hz)
+        self._check_break(now, gap_s=(first - self.next_sample) / rate_hz, fitted=fitted)
         history.write(first, samples)
         self.next_sample = history.stop
         self.tally.received += len(samples)
-        results = detector.push(samples, first_sample=first)
-        for result in results:
-            self._judge(result, detector, history)
-        # Copying a dense clip takes milliseconds, so a short frame with results leaves that to the next frame.
-        self._clips_put_off = bool(results) and not self._clips_put_off and 4 * len(samples) <= history.signal.rate_hz
-        if self._clips and not self._clips_put_off:
-            self._follow_clips()
-        self._keep_pace(history.signal.rate_hz)
+        self.account.ahead_s += self.timeline.push(first / rate_hz, history.stop / rate_hz, now)
+        if self.record.stay.pause is None:
+            results = self._detect(first, samples, fitted, history)
+            self._keep_pace(rate_hz)
+        else:
+            results = self._pass_by(first, rate_hz)
+        # Copying a dense block takes a while, so a short frame with results leaves that to the next frame.
+        recorder.push(busy=bool(results) and 4 * len(samples) <= rate_hz)
         if results and 0 <= (latency_s := time.time() - sent_at) < math.inf:
             self.latencies_s.append(latency_s)
             self._context.observe_latency(latency_s)
         return results
 
-    def mark(self, mark: Mark) -> None:
-        """Note the onset of a seizure. A second mark at the same time replaces the first."""
-        onset_s = self.now_s if mark.onset_s is None else mark.onset_s
-        others = [pair for pair in self.record.marks if pair[0] != onset_s]
-        self.record.marks = [*others, (onset_s, mark.duration_s)][-_MOST_MARKS:]
-        self._delays, self.changed = None, True
+    def mark_changed(self, mark: StoredMark) -> None:
+        """Hear of a mark on this bed."""
+        if mark.run_id == self.record.run_id:
+            self._delays = None
+            if self.recorder is not None and not mark.withdrawn:
+                self.recorder.want(mark.id, *clip_of(mark))
 
-    def unmark(self, onset_s: float) -> None:
-        """Take a mark back."""
-        others = [pair for pair in self.record.marks if abs(pair[0] - onset_s) > 1e-3]
-        if len(others) == len(self.record.marks):
-            raise NotFoundError(f"stream {self.id!r} has no mark at {onset_s:g} s; its 'delays' list them")
-        self.record.marks = others
-        self._delays, self.changed = None, True
+    def note(self, kind: EventKind, *, by: str | None) -> None:
+        """Enter a decision in the stay's history."""
+        stay, self.changed = self.record.stay, True
+        when = {"id": uuid.uuid4().hex, "at": datetime.now(UTC), "run_id": self.record.run_id, "at_s": self.reached_s}
+        what = {"kind": kind, "by": by, "model": stay.model, "threshold": stay.threshold, "pause": stay.pause}
+        self._context.ledger.put(StayEvent.model_validate({**when, **what, "admission": stay.admission.id}))
+
+    def pause(self, pause: Pause) -> None:
+        """Record, but judge and raise nothing. To the detector the pause is a gap, so it learns nothing from it."""
+        self.record.stay.pause, self.latest = pause, None
+        self.record.blind_until = max(self.next_sample, self.record.blind_until)
+        self.interrupt("the bed was paused")
+        self.faults.clear_all(at_s=self.now_s)
+        self.account.switch("paused")
+        self.note("paused", by=pause.by)
+
+    def resume(self, *, by: str | None) -> None:
+        """End a pause, if there is one."""
+        stay = self.record.stay
+        if stay.pause is not None:
+            stay.pause, self.latest = None, None
+            stay.signal_at = stay.signal_at and time.time()  # whoever paused the bed expected the break
+            self.heard_at, self._pace = time.monotonic(), PaceMeter(resuming=True)
+            self.judge.quality.excuse_gap(until_s=self.now_s)
+            self.account.switch(self._idle_reason())
+            self.note("resumed", by=by)
+
+    def change_stay(self, stay: Stay, history: History | None, fitted: Fitted | None) -> Admission:
+        """Begin another stay in the same count of samples, with nothing of the last. Return that one's admission."""
+        self._wind_up("the stay has ended")
+        ended = self.close_stay()
+        stay.admission = stay.admission.model_copy(update={"admitted_at": ended.discharged_at})
+        self._context.ledger.put(stay.admission)
+        self.next_sample = max(self.next_sample, self.record.next_sample)
+        self.record.begin_stay(stay, first_sample=self.next_sample)
+        self.fitted = self.history = self.recorder = None
+        self._has_had_samples = False
+        self._start_judging(None)
+        self.faults.active.clear()  # in a cluster, the log may not have heard yet that they have ended
+        self.take_up()
+        if history is not None:
+            self.describe(history, fitted)
+        return ended
+
+    def close_stay(self) -> Admission:
+        """Enter the end of the stay in the ledger, and return its admission."""
+        self.account.close()
+        ended = self.record.stay.admission.model_copy(update={"discharged_at": datetime.now(UTC)})
+        self._context.ledger.put(ended)
+        return ended
 
     def watch(self, now: float) -> None:
         """Check the signal against a monotonic clock. Call it several times a second."""
-        settings = self._context.settings
+        settings, record, wall = self._context.settings, self.record, time.time()
+        self.changed |= self.account.tick(wall)
+        self.timeline.keep_up(wall)
+        if self.recorder is not None:
+            self.recorder.watch(now)
         silent_s = now - self.heard_at
-        if self.record.ended:
+        if (pause := record.stay.pause) is not None:
+            if wall >= pause.ends_at.timestamp():
+                self.resume(by=None)
+        elif record.ended:
             if silent_s > REJOIN_S:
-                self.history = self.detector = None
+                self.history = self.fitted = self.recorder = None
         elif silent_s < settings.signal_lost_s:
-            if self._clips:
-                self._follow_clips()
-            if self.lag_s > settings.behind_s or self._behind_since is not None or self.faults.active:
-                self._watch_lag(now)
-        elif "signal_lost" not in self.faults.active:
-            if self._has_had_samples or silent_s > max(_FIRST_SAMPLE_S, settings.signal_lost_s):
+            self._behind.watch(self.faults, self.lag_s, now=now, heard_at=self.heard_at, at_s=self.now_s)
+        elif "signal_lost" not in self.faults.active and not record.stay.vacant and (record.signal or record.lsl):  # noqa: SIM102
+            if self._has_had_samples or silent_s > _FIRST_SAMPLE_S:
                 self._lose()
-        elif self._clips and silent_s > REJOIN_S:
-            self._finish_clips()
 
     def interrupt(self, why: str) -> None:
         """Stop following a seizure in progress, without calling it over."""
-        if self.seizures.interrupt(why, at_s=self.now_s):
-            self._seizure_changed()
-        if (alert := self.faults.active.get("suspect")) and self._suspect.interrupt(at_s=self.now_s):
-            self._suspect_ended(alert)
+        self.judge.interrupt(why, at_s=self.now_s)
 
-    def fail(self) -> None:
-        """Give up a detector that has raised an error. The next connection brings a new one."""
-        self.detector = None
-        self.trouble = "the service could not judge it; see its log"
-        self._lose()
+    def fail(self, why: str = "the service could not judge it; see its log") -> None:
+        """Give up the detector. The next connection brings a new one."""
+        self.fitted, self.trouble = None, why
+        if self.record.stay.pause is None:
+            self._lose()
 
     def end(self, reason: str) -> None:
         """Finish the run in good order."""
-        self.suspend(reason)
-        self.interrupt(reason)
-        self.faults.clear_all(at_s=self.now_s)
+        self._let_go(reason)
+        self._wind_up(reason)
         self.record.ended = self.changed = True
+        self.account.switch(self._idle_reason(), ago_s=0.0 if self.account.reason else time.monotonic() - self.heard_at)
 
     def suspend(self, reason: str) -> None:
-        """Let go of the feed and finish the clips, leaving the alerts to whoever carries the run on."""
+        """Let go of the bed, leaving the alerts to whoever carries the run on."""
+        self._let_go(reason)
+        self.flush()
+        if self.recorder is not None:
+            self.recorder.finish()
+        self.account.close()
+
+    def flush(self) -> None:
+        """Bring the recording and the run's clock up to the latest sample."""
+        self.timeline.settle()
+        if self.recorder is not None:
+            self.recorder.flush()
+
+    def open_spell(self, now: float) -> list[str]:
+        """Return the JSON of the spell that the ledger has yet to get, up to a Unix time."""
+        self.changed |= self.account.tick(now)
+        return [spell.model_dump_json()] if (spell := self.account.spell()) else []
+
+    def _start_judging(self, last_seizure: Alert | None) -> None:
+        context, prolonged_s = self._context, self._context.settings.prolonged_s
+        self.judge = Judge(
+            self.record, context.log, prolonged_s=prolonged_s, last_seizure=last_seizure, on_clip=self._clip_changed
+        )
+        self.faults, self.seizures = self.judge.faults, self.judge.seizures
+        self.timeline = Timeline(self.record, context.ledger, node=context.log.node)
+        self.latest = self._delays = None
+
+    def _marks(self) -> list[StoredMark]:
+        return self._context.ledger.marks(self.record.stay.admission.id, self.record.run_id)
+
+    def _clip_changed(self, alert_id: str, start_s: float, stop_s: float) -> None:
+        self._delays, self.changed = None, True
+        if self.recorder is not None:
+            self.recorder.want(alert_id, start_s, stop_s)
+
+    def _idle_reason(self) -> Unmonitored:
+        if self.record.stay.pause is not None:
+            return "paused"
+        return "ended" if self.record.ended else "no_signal" if "signal_lost" in self.faults.active else "waiting"
+
+    def _let_go(self, reason: str) -> None:
         feed, self.feed = self.feed, None
         if feed is not None:
             feed.stop(reason)
-        self._finish_clips()
 
-    def _realign(self, first: int, samples: Samples) -> tuple[int, Samples]:
+    def _wind_up(self, reason: str) -> None:
+        self.interrupt(reason)
+        self.faults.clear_all(at_s=self.now_s)
+        if self.recorder is not None:
+            self.recorder.finish()
+        self.timeline.end(self.reached_s)
+
+    def _realign(self, first: int, samples: Samples, recorder: Recorder) -> tuple[int, Samples]:
         if first < self.next_sample:
             repeated = min(self.next_sample - first, len(samples))
             self.tally.repeated += repeated
@@ -213,104 +342,75 @@ class LiveStream:
             self.tally.gaps += 1
             self.tally.lost += first - self.next_sample
             self.rate.reset()
-            for clip in self._clips:
-                clip.flush()
+            recorder.flush()
+            if self.account.reason is None:
+                self.changed |= self.account.switch("gap", ago_s=time.monotonic() - self.heard_at)
         return first, samples
 
-    def _judge(self, result: EpochResult, detector: Detector, history: History) -> None:
-        self.latest = result
+    def _check_break(self, now: float, *, gap_s: float, fitted: Fitted) -> None:
+        stay = self.record.stay
+        if (last := stay.signal_at) is not None and not gap_s and abs(now - last) < 1:
+            return
+        stay.signal_at = now
+        # A gap at the start of a run is only where its count begins, and one after a pause was expected.
+        gap_s *= self.next_sample > self.record.blind_until
+        is_long = last is not None and max(now - last, gap_s) > self._context.settings.long_break_s
+        is_a_patient = stay.admission.patient is not None or not self.record.is_replay
+        if is_long and is_a_patient and fitted.is_one_patients and stay.pause is None:
+            stay.unconfirmed = self.changed = True
+
+    def _detect(self, first: int, samples: Samples, fitted: Fitted, history: History) -> list[EpochResult]:
+        blind_until, account = self.record.blind_until, self.account
+        if first < blind_until:  # a pause, sent again after a restart
+            first, samples = blind_until, samples[blind_until - first :]
+        results = fitted.detector.push(samples, first_sample=first)
+        if results and results[0].end_sample <= blind_until:  # the epoch that the pause broke off
+            del results[0]
+        for result in results:
+            self.latest = result
+            self._context.hub.publish(self.id, result)
+            self.trend.push(result)
+            self.judge.push(result, history, threshold=fitted.detector.threshold)
+            active = self.faults.active
+            reason: Unmonitored | None = result.reason
+            if reason is None and active and not result.alarm:
+                reason = "rate" if "rate" in active else "drift" if "drift" in active else None
+            self.changed |= account.switch(reason)
+            account.position_s = result.end_s
+        if results and self.record.stay.unconfirmed:
+            ask_who_it_is(self.faults, model=fitted.model, at_s=self.now_s)
+        if results and fitted.misfit:
+            tell_of_misfit(self.faults, fitted.misfit, stand_in=fitted.model, at_s=self.now_s)
+        return results
+
+    def _pass_by(self, first: int, rate_hz: float) -> list[EpochResult]:
+        """Say once a second that nothing is judged."""
+        stop, end_s = self.next_sample, math.floor(self.now_s)
+        self.record.blind_until, self.account.position_s = max(stop, self.record.blind_until), self.now_s
+        if end_s <= first / rate_hz:
+            return []
+        result = EpochResult(float(end_s), None, None, False, _PAUSED, end_sample=min(stop, round(end_s * rate_hz)))
         self._context.hub.publish(self.id, result)
-        self.trend.push(result)
-        self._quality.push(result)
-        self._drift.push(result)
-        self._judge_seizure(result, detector, history)
-        if (result.suspect and not self.seizures.active) or "suspect" in self.faults.active:
-            self._judge_suspect(result, history)
-
-    def _judge_suspect(self, result: EpochResult, history: History) -> None:
-        before = self.faults.active.get("suspect")
-        start_s = clip_start(history, result.end_s) / history.signal.rate_hz
-        if self._suspect.push(result, model=self.record.model, clip_start_s=start_s):
-            if before is None:
-                self._begin_clip(self.faults.active["suspect"], history, result.end_s)
-            else:
-                self._suspect_ended(before)
-
-    def _suspect_ended(self, alert: Alert) -> None:
-        self.record.suspect_until_s, self.changed = self._suspect.told_until_s, True
-        for clip in self._clips:
-            if clip.alert_id == alert.id:
-                clip.alarm_fell(self._suspect.told_until_s)
-
-    def _begin_clip(self, alert: Alert, history: History, alarm_s: float) -> None:
-        most = self._context.settings.max_clip_mb * MEGABYTE
-        self._clips.append(
-            ClipRecorder(self._context.clips, history, alert_id=alert.id, alarm_s=alarm_s, max_bytes=most)
-        )
+        return [result]
 
     def _keep_pace(self, rate_hz: float) -> None:
-        record = self.record
-        if record.replay or (record.lsl and record.lsl.replay):
+        if self.record.is_replay:
             self.faults.clear("rate", at_s=self.now_s)
         elif pace := self._pace.push(self.now_s, self.heard_at, busy_s=time.monotonic() - self.heard_at):
             judge_pace(self.faults, pace.ratio, steady=pace.steady, nominal_hz=rate_hz, at_s=self.now_s)
 
-    def _judge_seizure(self, result: EpochResult, detector: Detector, history: History) -> None:
-        if not (result.alarm or self.seizures.active):
-            return
-        before = self.seizures.alert
-        start_s = clip_start(history, result.end_s) / history.signal.rate_hz
-        if self.seizures.push(result, threshold=detector.threshold, model=self.record.model, clip_start_s=start_s):
-            alert = self.seizures.alert
-            if alert is not None and (before is None or before.id != alert.id):
-                self._begin_clip(alert, history, result.end_s)
-            self._seizure_changed()
-
-    def _seizure_changed(self) -> None:
-        alert = self.seizures.alert
-        if alert is None or alert.alarm_s is None:
-            return
-        others = [pair for pair in self.record.alarms if pair[0] != alert.alarm_s]
-        self.record.alarms = [*others, (alert.alarm_s, alert.end_s)][-_MOST_MARKS:]
-        self._delays, self.changed = None, True
-        for clip in self._clips:
-            if clip.alert_id == alert.id:
-                clip.alarm_fell(alert.end_s)
-
-    def _follow_clips(self) -> None:
-        for clip in self._clips:
-            clip.push()
-        self._clips = [clip for clip in self._clips if not clip.finished]
-
-    def _finish_clips(self) -> None:
-        while self._clips:
-            self._clips.pop().finish()
-
     def _lose(self) -> None:
-        self.lag_s, self._behind_since = 0.0, None
+        self.lag_s = 0.0
         self.rate.reset()
+        self._behind.reset()
         connected = self.feed is not None and self.feed.connected
         why = self.trouble or ("the sender has no new samples" if connected else "the sender has gone")
         self.faults.report("signal_lost", f"Signal lost: {why}", at_s=self.now_s)
         self.faults.clear("falling_behind", at_s=self.now_s)
         self.interrupt("the signal was lost")
-        for clip in self._clips:
-            clip.flush()
+        self.changed |= self.account.switch("no_signal", ago_s=time.monotonic() - self.heard_at)
 
     def _regain(self, at_s: float) -> None:
-        self._has_had_samples = True
+        self._has_had_samples, self.record.stay.vacant, self.changed = True, False, True
         self.faults.clear("signal_lost", at_s=at_s)
-        self._quality.excuse_gap(until_s=at_s)
-
-    def _watch_lag(self, now: float) -> None:
-        limit_s = self._context.settings.behind_s
-        if self.lag_s <= limit_s:
-            self._behind_since = None
-            if self.lag_s < limit_s / 2:
-                self.faults.clear("falling_behind", at_s=self.now_s)
-        elif self._behind_since is None:
-            self._behind_since = now
-        # Against the latest sample, not the clock: the lag of a burst that has been worked off is stale.
-        elif self.heard_at - self._behind_since >= _BEHIND_FOR_S:
-            message = f"Falling behind: results are {self.lag_s:.0f} s late"
-            self.faults.report("falling_behind", message, at_s=self.now_s)
+        self.judge.quality.excuse_gap(until_s=at_s)

@@ -8,16 +8,18 @@ import threading
 import time
 from collections.abc import Callable
 
-from ictus_models.detector import Detector
+from ictus_service.ledger.book import Ledger
 from ictus_service.models.registry import Registry
 from ictus_service.runtime.logs import fields
 from ictus_service.schemas.streams import Attachment, Mark, Signal
 from ictus_service.settings import MEGABYTE, Settings
-from ictus_service.streams.detectors import make_detector
+from ictus_service.streams.detectors import fit
+from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.lsl_reader import Delivery, LslReader
+from ictus_service.streams.marks import add_senders_mark
 from ictus_signals import lsl
 from ictus_signals.errors import ChannelError, IctusError
 from ictus_signals.units import is_voltage
@@ -43,6 +45,7 @@ class LslFeed:
         registry: Registry,
         settings: Settings,
         keeper: Keeper,
+        ledger: Ledger,
         renew: Callable[[LiveStream], LiveStream],
     ) -> None:
         self.stream = stream
@@ -54,6 +57,7 @@ class LslFeed:
         self._registry = registry
         self._settings = settings
         self._keeper = keeper
+        self._ledger = ledger
         self._renew = renew
         self._loop = asyncio.get_running_loop()
         self._queue: asyncio.Queue[Job | Delivery | None] = asyncio.Queue()
@@ -108,7 +112,8 @@ class LslFeed:
         """See `Receiver`."""
         signal, notes = self._describe(inlet)
         try:
-            detector = make_detector(self._registry.get(signal.model), signal, self._settings)
+            strict = signal.model == self.stream.record.stay.asked
+            fitted = fit(self._registry, signal.model, signal, self._settings, strict=strict)
         except ChannelError:
             if inlet.labelled or self._attachment.channels is not None:
                 raise
@@ -116,7 +121,7 @@ class LslFeed:
                 f"the outlet has no channel labels, and the model {signal.model!r} cannot find its own among "
                 f"ch1 to ch{len(signal.channels)}; label them, or give 'channels' in PUT /v1/streams/ID/lsl"
             ) from None
-        return functools.partial(self._post, functools.partial(self._open, History(signal), detector, notes))
+        return functools.partial(self._post, functools.partial(self._open, History(signal), fitted, notes))
 
     def deliver(self, delivery: Delivery) -> None:
         """See `Receiver`. While the queue is full, samples wait in liblsl, which drops the oldest."""
@@ -155,7 +160,7 @@ class LslFeed:
             notes.append("The outlet declares no unit, so microvolts are assumed; give another as 'unit'")
             units = [unit or "uV" for unit in units]
         signal = Signal(
-            model=self.stream.record.model,
+            model=self.stream.record.stay.model,
             rate_hz=inlet.info.rate_hz,
             channels=attachment.channels or [label[:256] for label in inlet.info.channels],
             unit=attachment.unit or [unit[:256] for unit in units],
@@ -163,7 +168,7 @@ class LslFeed:
         )
         return signal, notes
 
-    def _open(self, history: History, detector: Detector, notes: list[str]) -> None:
+    def _open(self, history: History, fitted: Fitted, notes: list[str]) -> None:
         before, signal = self.stream.record.signal, history.signal
         if before is not None and before.rate_hz != signal.rate_hz:
             self.stream = self._renew(self.stream)
@@ -173,8 +178,11 @@ class LslFeed:
         self._offset = stream.next_sample + (away if stream.next_sample else 0)
         self._counted = (0, 0, 0)
         same = before is not None and before.model_copy(update={"model": signal.model}) == signal
-        if not same or stream.detector is None:
-            stream.describe(history, detector, model=signal.model)
+        if signal.model != stream.record.stay.model:  # the ward has decided otherwise since `check`
+            stream.fitted = None
+            self.reader.reconnecting.set()
+        elif not same or stream.detector is None:
+            stream.describe(history, fitted)
             self._keeper.save([stream])
         stream.notes = [*notes, *(note for note in stream.notes if note not in self._signal_notes)]
         self._signal_notes = notes
@@ -197,7 +205,7 @@ class LslFeed:
 
     def _mark(self, onset_s: float) -> None:
         if (signal := self.stream.record.signal) and 0 <= (at_s := onset_s + self._offset / signal.rate_hz) < 1e12:
-            self.stream.mark(Mark(onset_s=round(at_s, 4)))
+            add_senders_mark(self._ledger, self.stream, Mark(onset_s=round(at_s, 4)))
 
     async def _push(self, delivery: Delivery) -> None:
         stream = self.stream

@@ -97,6 +97,7 @@ class LslReader:
             self.stopping.wait(pause_s)
 
     def _read_signal(self) -> None:
+        self.reconnecting.clear()
         inlet = lsl.Inlet(lsl.find_source(self._attachment.source, timeout_s=0))
         opened = self._receiver.check(inlet)
         # A sender may start as soon as it has a consumer, and its first marker must not be missed.
@@ -116,7 +117,6 @@ class LslReader:
 
     def _drain(self, inlet: lsl.Inlet, timeline: lsl.Timeline) -> None:
         heard_at = time.monotonic()
-        self.reconnecting.clear()
         while not (self.stopping.is_set() or self.reconnecting.is_set()):
             samples, stamps = inlet.pull(timeout_s=_POLL_S)
             now, backlog_s = time.monotonic(), inlet.backlog_s

@@ -13,8 +13,12 @@ class Peers:
         """
         return None
 
+    def peek(self, stream_id: str) -> StreamRecord | None:
+        """Return the record of a stream that another node has, as last heard."""
+        return None
+
     async def share_stream(self, stream_id: str) -> None:
-        """Tell the other nodes of a run that has just begun here, before it can raise an alert."""
+        """Tell the other nodes at once of a run that has begun here, or of what the ward has decided."""
 
     async def release(self, stream_id: str) -> None:
         """Forget a stream everywhere."""

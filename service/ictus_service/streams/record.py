@@ -2,23 +2,29 @@
 
 import sqlite3
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from ictus_models.delay import DelayTracker
+from ictus_service.schemas.common import released_id
+from ictus_service.schemas.stays import MarkFacts
 from ictus_service.schemas.streams import Attachment, Delays, ScoredMark, Signal
 from ictus_service.storage.damage import decode
+from ictus_service.streams.stay import Stay
 
 SCHEMA = "CREATE TABLE IF NOT EXISTS streams (id TEXT PRIMARY KEY, record TEXT NOT NULL)"
 
 
 class StreamRecord(BaseModel):
-    """One run of a stream. `model` is the one in use, and `signal.model` the one that the client asked for."""
+    """One run of a stream. `model` is the one in use."""
 
     id: str
     run: str = Field(default_factory=lambda: uuid.uuid4().hex)
+    run_id: str = Field(default_factory=lambda: uuid.uuid4().hex)
+    """Of the ledger's `Run`, which is as much of this one as falls into the present stay."""
+    stay: Stay
     model: str
     signal: Signal | None = None
     lsl: Attachment | None = None
@@ -27,20 +33,64 @@ class StreamRecord(BaseModel):
     started_at: datetime = Field(default_factory=lambda: datetime.now(UTC))
     saved_at: datetime = Field(default_factory=lambda: datetime.now(UTC))
     next_sample: int = 0
+    first_sample: int = 0
+    """Where the present stay began."""
+    blind_until: int = 0
+    """Where the last pause ended, or the stay began. No detector is given what came before."""
+    recorded_until: int | None = None
+    """Where the recording may have a hole after a crash."""
     ended: bool = False
     replay: bool = False
     suspect_until_s: float = -1.0
     """The end of the last spell of suspect signal."""
     marks: list[tuple[float, float | None]] = []
-    """Onset and duration."""
+    """Onset and duration, as the first release kept them. They move to the ledger when the stream is brought back."""
     alarms: list[tuple[float, float | None]] = []
     """Rise and fall."""
 
-    def delays(self) -> Delays:
-        """Score the alarms against the marks."""
+    @model_validator(mode="before")
+    @classmethod
+    def _place_in_a_stay(cls, given: object) -> object:
+        """The first release knew no stays, and its records are in state folders and in clusters' brokers."""
+        if not isinstance(given, dict) or "stay" in given or not {"id", "run", "model", "started_at"} <= given.keys():
+            return given
+        sender = given.get("given") or given.get("signal") or {}
+        admission = {"id": released_id(given["id"]), "stream": given["id"], "admitted_at": given["started_at"]}
+        stay = {"admission": admission, "model": given["model"], "asked": sender.get("model", given["model"])}
+        return {**given, "stay": stay, "run_id": released_id(given["id"], given["run"])}
+
+    @property
+    def is_replay(self) -> bool:
+        """Whether its sender says that it is a recording."""
+        return self.replay or (self.lsl is not None and self.lsl.replay)
+
+    def seconds(self, index: int) -> float:
+        """Return the stream time of a sample."""
+        return index / self.signal.rate_hz if self.signal else 0.0
+
+    def needs_model(self, name: str) -> bool:
+        """Tell whether a model judges the bed, or is to when its patient's signal is back."""
+        return name in (self.model, self.stay.model) and (not self.ended or self.stay.admission.patient is not None)
+
+    def name_model(self, model: str) -> None:
+        """Note the model that is in use."""
+        self.model = model
+        if self.lsl is not None:
+            self.lsl = self.lsl.model_copy(update={"model": self.stay.model})
+
+    def begin_stay(self, stay: Stay, *, first_sample: int) -> None:
+        """Go on counting for another stay. What its sender asks for is not news to that."""
+        stay.asked, self.stay, self.run_id = self.stay.asked, stay, uuid.uuid4().hex
+        self.next_sample = self.first_sample = self.blind_until = first_sample
+        self.alarms, self.recorded_until = [], None
+        self.name_model(stay.model)
+
+    def delays(self, marks: Iterable[MarkFacts]) -> Delays:
+        """Score the alarms against the marks that nobody has rejected."""
         tracker = DelayTracker()
-        for onset_s, duration_s in self.marks:
-            tracker.mark(onset_s, duration_s)
+        for mark in marks:
+            if mark.verdict != "rejected":
+                tracker.mark(mark.onset_s, mark.duration_s)
         for raised_s, fell_s in self.alarms:
             tracker.alarm_raised(raised_s)
             if fell_s is not None:
@@ -51,7 +101,7 @@ class StreamRecord(BaseModel):
             detected=score.detected,
             delays_s=list(score.delays_s),
             false_alarms=score.false_alarms,
-            marks=[ScoredMark.model_validate(mark, from_attributes=True) for mark in score.marks],
+            marks=[ScoredMark.model_validate(each, from_attributes=True) for each in score.marks],
         )
 
 

@@ -8,6 +8,8 @@ from ictus_service.streams.meters import summarise
 def state_of(stream: LiveStream) -> StreamState:
     """Put a stream into a word. It is `quiet` only if its latest epoch was judged, beyond doubt, and not long ago."""
     latest = stream.latest
+    if stream.record.stay.pause is not None:
+        return "paused"
     if stream.record.ended:
         return "ended"
     if "signal_lost" in stream.faults.active:
@@ -26,7 +28,7 @@ def state_of(stream: LiveStream) -> StreamState:
 def status_of(stream: LiveStream, *, node: str) -> Stream:
     """Return all that the API tells of a stream."""
     record, signal, detector = stream.record, stream.record.signal, stream.detector
-    state = state_of(stream)
+    state, stay = state_of(stream), record.stay
     latest = None if state == "no_signal" else stream.latest
     warnings = [stream.trouble, signal and stream.rate.warning(signal.rate_hz), *stream.notes]
     return Stream(
@@ -37,7 +39,7 @@ def status_of(stream: LiveStream, *, node: str) -> Stream:
         node=node,
         run=record.run,
         model=record.model,
-        threshold=detector.threshold if detector else None,
+        threshold=detector.threshold if detector else stay.threshold,
         rate_hz=signal.rate_hz if signal else None,
         measured_rate_hz=stream.rate.rate_hz,
         channels=signal.channels if signal else [],
@@ -58,4 +60,9 @@ def status_of(stream: LiveStream, *, node: str) -> Stream:
         counts=Counts(**vars(stream.tally)),
         delays=stream.delays,
         lsl=None if record.ended else record.lsl,
+        admission=stay.admission.id,
+        patient=stay.admission.patient,
+        admitted_at=stay.admission.admitted_at,
+        pause=stay.pause,
+        custom_threshold=stay.threshold is not None,
     )

@@ -6,23 +6,28 @@ import logging
 import time
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime
+from typing import Any
 
 from ictus_service.alerts.store import AlertFilter
 from ictus_service.errors import ConflictError, FullError, NotFoundError, TakenError
+from ictus_service.ledger.documents import Document, StoredMark
 from ictus_service.models.registry import Registry
 from ictus_service.runtime.logs import fields
 from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.alerts import Alert
 from ictus_service.schemas.streams import Attachment, Hello, Signal
 from ictus_service.storage.database import DISK_ERRORS
+from ictus_service.streams import carrying
 from ictus_service.streams.context import Context, Feed
-from ictus_service.streams.detectors import make_detector
-from ictus_service.streams.history import BEFORE_S, History
+from ictus_service.streams.detectors import fit
+from ictus_service.streams.fitted import Fitted
+from ictus_service.streams.history import History
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.lsl_feed import LslFeed
 from ictus_service.streams.peers import Peers
 from ictus_service.streams.record import StreamRecord
+from ictus_service.streams.stay import Stay, new_admission
 from ictus_signals.lsl import SourceNotFoundError
 
 _VACATE_S = 3.0
@@ -54,37 +59,37 @@ class Ward:
     async def open(self, stream_id: str, hello: Hello, feed: Feed) -> LiveStream:
         """Give a websocket its stream: the run in progress if the hello fits that, or else a new one."""
         signal = Signal(**hello.model_dump(include=set(Signal.model_fields)))
-        async with self._turn(stream_id):
-            await self.peers.fetch_model(hello.model)
-            detector = await asyncio.to_thread(make_detector, self._registry.get(hello.model), signal, self._settings)
+        async with self.turn(stream_id):
+            # First, so that a hello which is refused disturbs nobody.
+            known = self.streams[stream_id].record if stream_id in self.streams else self.peers.peek(stream_id)
+            expected = known.stay.model_for(hello.model) if known else hello.model
+            fitted = await self._fit(expected, signal)
             self._check_room(stream_id)
             await self._take(stream_id, run=hello.run)
             stream = self.streams.get(stream_id)
             if stream is not None:
                 await self._vacate(stream, run=hello.run)
+            model = stream.record.stay.model_for(hello.model) if stream else hello.model
+            fitted = fitted if model == expected else await self._fit(model, signal)
             if stream is None or not _continues(stream.record, hello):
-                record = StreamRecord(id=stream_id, model=hello.model, **({"run": hello.run} if hello.run else {}))
-                stream = self._begin(record)
-            model = stream.record.model if signal == stream.record.signal else hello.model
-            if signal != stream.record.signal or stream.detector is None:
-                if model != hello.model and model in self._registry.models:
-                    detector = await asyncio.to_thread(make_detector, self._registry.get(model), signal, self._settings)
-                else:
-                    model = hello.model
-                stream.describe(await asyncio.to_thread(History, signal), detector, model=model)
+                stream = self._install(self._new_run(stream_id, model, **({"run": hello.run} if hello.run else {})))
+            if signal != stream.record.signal or stream.detector is None or stream.record.model != fitted.model:
+                history = await asyncio.to_thread(History, signal)
+                self._choose(stream, model, asked=hello.model, by=None)
+                stream.describe(history, fitted)
             if self.streams.get(stream_id) is not stream:
                 raise TakenError(f"stream {stream_id!r} was taken away while it was being opened; connect again")
-            if stream.record.ended or not stream.tally.received:
-                stream.heard_at = time.monotonic()
-            stream.feed, stream.trouble, stream.record.ended = feed, None, False
-            stream.record.replay = hello.replay
+            stream.connect(feed, replay=hello.replay)
             self._keeper.save([stream])
             await self.peers.share_stream(stream_id)
             return stream
 
-    async def attach(self, stream_id: str, attachment: Attachment, *, wait: bool) -> LiveStream:
-        """Start a run that reads LSL. Without `wait` it is refused unless the source is there and fits."""
-        async with self._turn(stream_id):
+    async def attach(self, stream_id: str, attachment: Attachment, *, wait: bool, by: str | None) -> LiveStream:
+        """Start a run that reads LSL. Without `wait` it is refused unless the source is there and fits.
+
+        A person's choice of model stands. With `by` None it is the command line's, which counts as a sender's hello.
+        """
+        async with self.turn(stream_id):
             await self.peers.fetch_model(attachment.model)
             self._registry.get(attachment.model)
             self._check_room(stream_id)
@@ -92,8 +97,9 @@ class Ward:
             old = self.streams.get(stream_id)
             if old is not None and old.feed is not None and not old.record.lsl:
                 await self._vacate(old, run=None)
-            record = StreamRecord(id=stream_id, model=attachment.model, lsl=attachment)
-            stream = LiveStream(record, self._context)
+            model = old.record.stay.model_for(attachment.model) if old and by is None else attachment.model
+            stream = self._new_run(stream_id, model, lsl=attachment)
+            stream.record.stay.model, stream.record.stay.asked = model, attachment.model
             # The old attachment reads on until the new one has proved itself, so a typing error costs nothing.
             feed = self._read(stream, attachment, held=not wait)
             try:
@@ -105,13 +111,24 @@ class Ward:
                     await self.peers.release(stream_id)
                 raise
             self._install(stream)
+            self._choose(stream, model, asked=attachment.model, by=by)
+            stream.use(stream.fitted)
             await self.peers.share_stream(stream_id)
             feed.release()
             return stream
 
+    async def bed_for(self, stay: Stay) -> LiveStream:
+        """Return a stay's bed, within its `turn`. One that does not exist yet is made with that stay."""
+        stream_id = stay.admission.stream
+        self._check_room(stream_id)
+        await self._take(stream_id)
+        if stream_id in self.streams:
+            return self.streams[stream_id]
+        return self._install(LiveStream(StreamRecord(id=stream_id, model=stay.model, stay=stay), self._context))
+
     async def detach(self, stream_id: str) -> LiveStream:
         """End a stream that reads LSL."""
-        async with self._turn(stream_id):
+        async with self.turn(stream_id):
             feed = self.get(stream_id).feed
             if not isinstance(feed, LslFeed):
                 raise NotFoundError(f"stream {stream_id!r} is not attached to LSL")
@@ -125,11 +142,10 @@ class Ward:
         self._keeper.save([stream])
         _log.info("stream ended", extra=fields(stream=stream.id, reason=reason))
 
-    async def forget(self, stream_id: str) -> None:
-        """End a stream and take it off the ward."""
-        async with self._turn(stream_id):
-            self.get(stream_id).end("the stream was deleted")
-            self.drop(stream_id, "the stream was deleted")
+    async def forget(self, stream_id: str, *, by: str | None) -> None:
+        """End a stream and its stay, and take it off the ward."""
+        async with self.turn(stream_id):
+            self._retire(self.get(stream_id), "the stream was deleted", by=by)
             await self.peers.release(stream_id)
 
     def drop(self, stream_id: str, reason: str) -> None:
@@ -138,8 +154,11 @@ class Ward:
             stream.suspend(reason)
             self._keeper.forget(stream)
 
-    async def bring_back(self, record: StreamRecord) -> None:
-        """Carry on a stream that this node had before it was restarted, unless another has it now."""
+    async def bring_back(self, record: StreamRecord, *, alive_at: float) -> None:
+        """Carry on a stream that this node had until a Unix time, unless another has it now."""
+        if (spell := record.stay.spell) is not None:
+            spell.end_at = max(spell.end_at, alive_at)
+            self._context.ledger.put(spell)
         try:
             newer = await self.peers.claim(record.id, wait=False)
         except TakenError:
@@ -150,28 +169,29 @@ class Ward:
 
     async def _restore(self, record: StreamRecord, *, why: str) -> None:
         """Carry on a run from an earlier process or another node."""
+        record = record.model_copy(deep=True)
+        carrying.enter(record, self._context.ledger)
         last = await self._last_seizure(record)
         stream = LiveStream(record, self._context, last_seizure=last)
-        rate_hz = record.signal.rate_hz if record.signal else 0.0
-        if last is not None:
-            stream.next_sample = max(stream.next_sample, int(max(last.alarm_s or 0, last.end_s or 0) * rate_hz))
+        stream.next_sample = carrying.reached(record, last)
         stream.interrupt(why)
-        if record.lsl and stream.next_sample:
-            stream.next_sample += int(max(0.0, (datetime.now(UTC) - record.saved_at).total_seconds()) * rate_hz)
-        elif not record.ended:
-            # Ask for enough history to bring a new detector to where the old one was.
-            unfinished = last is not None and last.outcome != "ended" and stream.now_s - (last.alarm_s or 0) < 300
-            from_s = last.alarm_s if last is not None and unfinished and last.alarm_s else stream.now_s
-            stream.next_sample = max(0, int((from_s - BEFORE_S) * rate_hz))
+        stream.next_sample = carrying.resume_at(record, last)
         self.drop(record.id, why)
         self.streams[record.id] = stream
+        stream.take_up()
+        carrying.move_marks(stream, self._context.ledger)
         if record.lsl and not record.ended:
             self._read(stream, record.lsl, held=False)
+
+    def follow(self, document: Document) -> None:
+        """Hear of a change in the ledger."""
+        if isinstance(document, StoredMark) and (stream := self.streams.get(document.stream)):
+            stream.mark_changed(document)
 
     async def adopt(self, stream_id: str) -> None:
         """Take over a stream whose node has died."""
         with contextlib.suppress(TakenError):
-            async with self._turn(stream_id):
+            async with self.turn(stream_id):
                 await self._take(stream_id, wait=False)
                 if stream_id not in self.streams:
                     await self.peers.release(stream_id)  # it was claimed, but never opened
@@ -187,28 +207,62 @@ class Ward:
 
     async def _take(self, stream_id: str, *, run: str | None = None, wait: bool = True) -> None:
         if (record := await self.peers.claim(stream_id, run=run, wait=wait)) is not None:
+            # A bed that stood idle was not written of, and has been no better watched since.
+            if (spell := record.stay.spell) is not None and spell.reason is not None:
+                spell.end_at = time.time()
             await self._restore(record, why="the stream is moving to another node")
 
-    def _begin(self, record: StreamRecord) -> LiveStream:
-        return self._install(LiveStream(record, self._context))
+    async def _fit(self, model: str, signal: Signal) -> Fitted:
+        await self.peers.fetch_model(model)
+        return await asyncio.to_thread(fit, self._registry, model, signal, self._settings, strict=model == signal.model)
+
+    def _choose(self, stream: LiveStream, model: str, *, asked: str, by: str | None) -> None:
+        stay = stream.record.stay
+        changed, stay.asked = stay.choose(model, by_ward=by is not None), asked
+        if changed or not self._context.ledger.events(stay.admission.id):
+            stream.note("model", by=by)
+
+    def _new_run(self, stream_id: str, model: str, **values: Any) -> LiveStream:
+        """Return a run that is not the bed's yet, with a copy of its stay."""
+        old = self.streams.get(stream_id)
+        stay = old.record.stay.model_copy() if old else Stay(admission=new_admission(stream_id), model=model)
+        return LiveStream(StreamRecord(id=stream_id, model=model, stay=stay, **values), self._context)
 
     def _install(self, stream: LiveStream) -> LiveStream:
         if (old := self.streams.get(stream.id)) is not None:
             # Its technical alerts end with it, and are not the new run's to carry on.
+            old.account.close()
             old.end("a new run has begun")
             stream.faults.active.clear()
+            stream.record.stay = old.record.stay
             self._keeper.save_trends([old])
-        elif len(self.streams) >= self._settings.max_streams:
-            self._evict()
+        else:
+            if len(self.streams) >= self._settings.max_streams:
+                self._evict()
+            stay = stream.record.stay
+            stay.admission = stay.admission.model_copy(update={"admitted_at": datetime.now(UTC)})
+            carrying.enter(stream.record, self._context.ledger)
         self.streams[stream.id] = stream
-        stream.heard_at = time.monotonic()
+        stream.take_up()
         self._keeper.save([stream])
         _log.info("stream opened", extra=fields(stream=stream.id, run=stream.record.run, model=stream.record.model))
         return stream
 
+    def _retire(self, stream: LiveStream, reason: str, *, by: str | None) -> None:
+        stream.end(reason)
+        stream.note("discharged", by=by)
+        stream.close_stay()
+        self.drop(stream.id, reason)
+
     def _read(self, stream: LiveStream, attachment: Attachment, *, held: bool) -> LslFeed:
         feed = LslFeed(
-            stream, attachment, registry=self._registry, settings=self._settings, renew=self._renew, keeper=self._keeper
+            stream,
+            attachment,
+            registry=self._registry,
+            settings=self._settings,
+            renew=self._renew,
+            keeper=self._keeper,
+            ledger=self._context.ledger,
         )
         stream.feed = feed
         if not held:
@@ -218,9 +272,7 @@ class Ward:
 
     def _renew(self, old: LiveStream) -> LiveStream:
         feed, old.feed = old.feed, None
-        stream = self._begin(
-            StreamRecord(id=old.id, model=old.record.model, lsl=old.record.lsl, given=old.record.given)
-        )
+        stream = self._install(self._new_run(old.id, old.record.model, lsl=old.record.lsl, given=old.record.given))
         stream.feed = feed
         return stream
 
@@ -243,27 +295,27 @@ class Ward:
         limit = self._settings.max_streams
         opening = sum(other not in self.streams for other in self._turns)
         if stream_id not in self.streams and len(self.streams) + opening > limit:  # noqa: SIM102
-            if sum(stream.feed is not None for stream in self.streams.values()) + opening > limit:
+            if sum(map(_is_occupied, self.streams.values())) + opening > limit:
                 raise FullError(f"the service has its limit of {limit} streams; end one, or raise max_streams")
 
     def _evict(self) -> None:
-        idle = [stream for stream in self.streams.values() if stream.feed is None]
-        if idle:
+        if idle := [stream for stream in self.streams.values() if not _is_occupied(stream)]:
             oldest = min(idle, key=lambda stream: (not stream.record.ended, stream.heard_at))
-            oldest.end("the stream made room for another")
-            self.drop(oldest.id, "the stream made room for another")
+            self._retire(oldest, "the stream made room for another", by=None)
             self._tasks.start(self.peers.release(oldest.id))
 
     async def _last_seizure(self, record: StreamRecord) -> Alert | None:
         log = self._context.log
-        wanted = AlertFilter(stream=record.id, run=record.run, kind="seizure")
+        wanted = AlertFilter(stream=record.id, run=record.run, admission=record.stay.admission.id, kind="seizure")
         alerts = [alert for alert in log.open.values() if wanted.accepts(alert)]
         with contextlib.suppress(*DISK_ERRORS):
             alerts += [log.latest(alert.id) or alert for _, alert in await log.find(wanted, limit=1)]
-        return max(alerts, key=lambda alert: alert.alarm_s or 0.0, default=None)
+        own = (alert for alert in alerts if alert.run_id == record.run_id)
+        return max(own, key=lambda alert: alert.alarm_s or 0.0, default=None)
 
     @contextlib.asynccontextmanager
-    async def _turn(self, stream_id: str) -> AsyncIterator[None]:
+    async def turn(self, stream_id: str) -> AsyncIterator[None]:
+        """Have a bed to oneself."""
         while (busy := self._turns.get(stream_id)) is not None:
             await busy.wait()
         self._turns[stream_id] = asyncio.Event()
@@ -271,6 +323,10 @@ class Ward:
             yield
         finally:
             self._turns.pop(stream_id).set()
+
+
+def _is_occupied(stream: LiveStream) -> bool:
+    return stream.feed is not None or stream.record.stay.admission.patient is not None
 
 
 def _continues(record: StreamRecord, hello: Hello) -> bool:

@@ -1,4 +1,4 @@
-"""The greatest `seq` so far, in a file of its own, so that numbers keep rising if the database is full or lost."""
+"""A number in a file of its own, which outlasts a database that is full or lost."""
 
 import contextlib
 import os
@@ -13,7 +13,7 @@ def read(path: Path) -> int:
         return 0
 
 
-def write(path: Path, seq: int) -> None:
+def write(path: Path, number: int) -> None:
     """Note the number, if the disk allows. It overwrites in place, which works even on a full one."""
     with contextlib.suppress(OSError), os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as file:
-        file.write(b"%020d" % seq)
+        file.write(b"%020d" % number)

@@ -1,0 +1,235 @@
+"""The recording as the event loop sees it. One thread compresses and writes, and another syncs."""
+
+import asyncio
+import contextlib
+import errno
+import io
+import logging
+import os
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from ictus_service.archive.blocks import FILE_S, Block, Layout, file_name
+from ictus_service.archive.shelf import Filed, Hold, Shelf
+from ictus_service.errors import UnavailableError
+from ictus_service.settings import MEGABYTE, Settings
+from ictus_service.storage.state import sync_file
+from ictus_signals.stream import Samples
+
+_MOST_WAITING_BYTES = 256 * MEGABYTE
+_ENTRY_BYTES = 2048
+_SLOW_S = 10.0
+_PATIENCE_S = 20.0
+_SHORT_FOR_S = 600.0
+_log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+
+@dataclass(eq=False)
+class Track:
+    """One run in one layout, on its way to the disk."""
+
+    admission: str
+    run_id: str
+    layout: Layout
+    queued: int = 0
+    """The index after the last sample that was handed in."""
+    done: int = 0
+    """The same, of those that were written or given up. The rest is the writing thread's too."""
+    filed: Filed | None = None
+    file: io.FileIO | None = None
+
+
+class Recordings:
+    """Writing never blocks. What the disk cannot take is given up, counted, and told to `on_disk_fault`."""
+
+    def __init__(self, folder: Path, settings: Settings, on_disk_fault: Callable[[str], None]) -> None:
+        folder.mkdir(exist_ok=True)
+        self._shelf = Shelf(folder, settings)
+        self._on_disk_fault = on_disk_fault
+        self._loop = asyncio.get_running_loop()
+        self._writer = ThreadPoolExecutor(1, thread_name_prefix="recording")
+        self._syncer = ThreadPoolExecutor(1, thread_name_prefix="syncing")
+        self._syncing: Future[None] | None = None
+        self._unsynced: set[Path] = set()
+        self._waiting: deque[float] = deque()
+        """When each block in the queue was handed in."""
+        # Each counter has one thread that adds to it.
+        self._queued_bytes = self._done_bytes = 0
+        self._refused_s = self._failed_s = 0.0
+        self._short_until = 0.0
+        self._full = False
+
+    @property
+    def size(self) -> int:
+        """The bytes on the disk."""
+        return self._shelf.size
+
+    @property
+    def lost_s(self) -> float:
+        """The seconds of signal that were given up."""
+        return self._refused_s + self._failed_s
+
+    def problems(self) -> list[str]:
+        """Say so while the disk allows less than the settings do."""
+        short = "The disk is nearly full, so the oldest recorded signal is deleted early; free some space"
+        return [short] if time.monotonic() < self._short_until else []
+
+    def start(self) -> None:
+        """Find what earlier processes left."""
+        self._queue(self._shelf.scan)
+
+    def accepts(self, *, urgent: bool) -> bool:
+        """Tell whether a block may be handed in. An `urgent` one, which is a clip's, is the last to be refused."""
+        if self._queued_bytes - self._done_bytes > _MOST_WAITING_BYTES * (1 + urgent) or (self._full and not urgent):
+            self._on_disk_fault(f"the disk is too {'full' if self._full else 'slow'} for the recording")
+            return False
+        return True
+
+    def give_up(self, duration_s: float) -> None:
+        """Count signal that was never accepted."""
+        self._refused_s += duration_s
+
+    def write(self, track: Track, first: int, samples: Samples) -> None:
+        """Hand in a block."""
+        size = samples.nbytes + _ENTRY_BYTES
+        if track.done == track.queued:
+            track.done = first
+        track.queued = first + len(samples)
+        self._queued_bytes += size
+        self._waiting.append(time.monotonic())
+        self._writer.submit(self._write, track, first, samples, size)
+
+    def finish(self, track: Track) -> None:
+        """Close a track's file. A later block opens another."""
+        self._queue(lambda: _close(track))
+
+    def hold(self, key: str, hold: Hold | None) -> None:
+        """See `Shelf.hold`."""
+        self._queue(lambda: self._shelf.hold(key, hold))
+
+    def expire(self) -> None:
+        """Delete what is too old. The first call also says that every hold has been set."""
+        self._queue(lambda: setattr(self._shelf, "holds_are_known", True))
+        self._queue(self._shelf.expire)
+
+    def check(self) -> None:
+        """Sync what was written, and watch the disk's speed and space. Call it every second."""
+        if self._syncing is None or self._syncing.done():
+            self._syncing = self._syncer.submit(self._sync)
+        with contextlib.suppress(IndexError):
+            if time.monotonic() - self._waiting[0] > _SLOW_S:
+                self._on_disk_fault("the disk is too slow for the recording")
+                return
+        self._queue(self._check_space)
+
+    async def caught_up(self) -> None:
+        """Wait a little until all that was handed in is written. Only a replay may be held up like this."""
+        if self._waiting:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._loop.run_in_executor(self._writer, int), 2.0)
+
+    async def locate(self, run_id: str, start_s: float, stop_s: float) -> list[Path]:
+        """Return the files of a span, once all that was handed in has been written."""
+        return await self._ask(lambda: self._shelf.locate(run_id, start_s, stop_s))
+
+    async def erase(self, admission: str) -> None:
+        """Delete all of a stay."""
+        await self._ask(lambda: self._shelf.erase(admission))
+
+    async def close(self) -> None:
+        """Finish the queued work."""
+        await asyncio.to_thread(self._writer.shutdown)
+        self._syncer.submit(self._sync)
+        await asyncio.to_thread(self._syncer.shutdown)
+
+    async def _ask(self, job: Callable[[], Result]) -> Result:
+        try:
+            return await asyncio.wait_for(self._loop.run_in_executor(self._writer, job), _PATIENCE_S)
+        except TimeoutError:
+            raise UnavailableError("the disk of the recording does not answer; try again") from None
+
+    def _queue(self, job: Callable[[], object]) -> None:
+        def guarded() -> None:
+            try:
+                job()
+            except Exception as error:
+                self._failed(error)
+
+        self._writer.submit(guarded)
+
+    def _failed(self, error: Exception) -> None:
+        if not isinstance(error, OSError):
+            _log.error("recording failed", exc_info=error)
+        reason = error.strerror if isinstance(error, OSError) else "see the service's log"
+        with contextlib.suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(self._on_disk_fault, f"the recording cannot be written ({reason})")
+
+    def _check_space(self) -> None:
+        was_short, self._full = self._shelf.free_the_disk()
+        if was_short:
+            self._short_until = time.monotonic() + _SHORT_FOR_S
+
+    def _write(self, track: Track, first: int, samples: Samples, size: int) -> None:
+        try:
+            self._append(track, Block.of(track.layout, first, samples))
+        except Exception as error:
+            self._failed_s += len(samples) / track.layout.rate_hz
+            self._failed(error)
+        finally:
+            track.done = first + len(samples)
+            self._done_bytes += size
+            self._waiting.popleft()
+
+    def _append(self, track: Track, block: Block) -> None:
+        shelf, data = self._shelf, block.stored()
+        shelf.make_room(len(data) + len(track.layout.line()))
+        filed, file, now = track.filed, track.file, time.time()
+        fresh = filed is None or file is None or not _fits(filed, block, now) or not os.fstat(file.fileno()).st_nlink
+        if fresh or filed is None:
+            _close(track)
+            filed = Filed(track.admission, track.run_id, file_name(block.start_s, now), block.start_s, now)
+            shelf.add(filed)
+            data = track.layout.line() + data
+        path, written = shelf.path(filed), 0
+        try:
+            if track.file is None:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                track.filed, track.file = filed, io.FileIO(path, "a")
+            if (written := track.file.write(data)) < len(data):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            self._unsynced.add(path)
+        except OSError:
+            _close(track)  # nothing after a torn block could be read
+            raise
+        finally:
+            shelf.grew(filed, written)
+            if fresh and written < len(data):
+                shelf.delete(filed)
+
+    def _sync(self) -> None:
+        for _ in range(len(self._unsynced)):
+            try:
+                with self._unsynced.pop().open("r+b", buffering=0) as file:
+                    sync_file(file.fileno())
+            except FileNotFoundError:
+                pass
+            except OSError as error:
+                self._failed(error)
+
+
+def _fits(filed: Filed, block: Block, now: float) -> bool:
+    same_minute = filed.start_s <= block.start_s and block.start_s // FILE_S == filed.start_s // FILE_S
+    return same_minute and not filed.gone and now - filed.written_at < 2 * FILE_S
+
+
+def _close(track: Track) -> None:
+    file, track.file, track.filed = track.file, None, None
+    if file is not None:
+        file.close()

@@ -1,0 +1,120 @@
+"""Making, reviewing and taking back marks. They go into the ledger, and no subscriber hears of them."""
+
+import math
+from datetime import UTC, datetime
+
+from ictus_service.archive.clips import AROUND_MARK_S, check_review, clip_of
+from ictus_service.errors import ConflictError, NotFoundError, RefusalError
+from ictus_service.ledger.book import Ledger
+from ictus_service.ledger.choosing import choose_run
+from ictus_service.ledger.documents import Run, StoredMark
+from ictus_service.schemas.alerts import Review
+from ictus_service.schemas.common import derived_id, unix_time
+from ictus_service.schemas.streams import Mark
+from ictus_service.streams.live import LiveStream
+
+_MOST_MARKS = 1000
+_CLOCK_SLACK_S = 2.0
+_FULL = f"This run has its limit of {_MOST_MARKS} marks, and takes no more"
+
+
+def add_mark(ledger: Ledger, stream: LiveStream, mark: Mark, *, by: str | None) -> StoredMark:
+    """Note the onset of a seizure. A second mark at the same time amends the first."""
+    run, onset_s = _place(ledger, stream, mark)
+    if onset_s < run.start_s:
+        raise RefusalError(f"{onset_s:g} s is before this stay, which began at {run.start_s:g} s of the run")
+    earlier = ledger.find(run.admission, mark_id := derived_id(run.id, float(onset_s)))
+    end_s = onset_s + (mark.duration_s or 0.0) + AROUND_MARK_S
+    if isinstance(earlier, StoredMark) and not earlier.withdrawn:
+        duration_s = earlier.duration_s if earlier.verdict or mark.duration_s is None else mark.duration_s
+        signed = {"note": mark.note, "by": by} if mark.note else {}
+        made = earlier.model_copy(
+            update={"duration_s": duration_s, "clip_end_s": max(end_s, earlier.clip_end_s), **signed}
+        )
+    elif len(ledger.marks(run.admission, run.id)) >= _MOST_MARKS:
+        raise ConflictError(f"this run has its limit of {_MOST_MARKS} marks; take one back, or begin a new run")
+    else:
+        made = StoredMark(
+            id=mark_id,
+            stream=stream.id,
+            admission=run.admission,
+            run=run.name,
+            run_id=run.id,
+            onset_s=onset_s,
+            duration_s=mark.duration_s,
+            note=mark.note,
+            by=by,
+            marked_at=datetime.now(UTC),
+            clip_start_s=max(run.start_s, onset_s - AROUND_MARK_S),
+            clip_end_s=end_s,
+        )
+    if made != earlier:
+        ledger.put(made)
+    return made
+
+
+def add_senders_mark(ledger: Ledger, stream: LiveStream, mark: Mark) -> None:
+    """Senders repeat their marks when they reconnect. That must revive none, nor bring one into the next stay."""
+    record = stream.record
+    if mark.onset_s is not None and mark.run is None:
+        earlier = ledger.find(record.stay.admission.id, derived_id(record.run_id, float(mark.onset_s)))
+        if (isinstance(earlier, StoredMark) and earlier.withdrawn) or mark.onset_s < record.seconds(
+            record.first_sample
+        ):
+            return
+    try:
+        add_mark(ledger, stream, mark, by=mark.by)
+    except ConflictError:  # the SDK would stop sending at an error
+        stream.notes = list(dict.fromkeys([*stream.notes, _FULL]))
+
+
+def mark_at(ledger: Ledger, stream: LiveStream, onset_s: float) -> StoredMark:
+    """Return the present run's mark at a time."""
+    for mark in ledger.marks(stream.record.stay.admission.id, stream.record.run_id):
+        if abs(mark.onset_s - onset_s) <= 1e-3:
+            return mark
+    raise NotFoundError(f"stream {stream.id!r} has no mark at {onset_s:g} s; its 'delays' list them")
+
+
+def withdraw_mark(ledger: Ledger, mark: StoredMark) -> None:
+    """Take a mark back, with all that people wrote in it."""
+    words = {"note": "", "by": None, "review_note": "", "reviewed_by": None}
+    ledger.put(mark.model_copy(update={"withdrawn": True, **words}))
+
+
+def review_mark(ledger: Ledger, mark: StoredMark, review: Review, *, by: str) -> StoredMark:
+    """Record a verdict, and move the mark to the times that it gives."""
+    end_s = None if mark.duration_s is None else mark.onset_s + mark.duration_s
+    check_review(review, clip_of(mark), onset_s=mark.onset_s, end_s=end_s)
+    onset_s = mark.onset_s if review.onset_s is None else review.onset_s
+    end_s = end_s if review.offset_s is None else review.offset_s
+    times = {"onset_s": onset_s, "duration_s": None if end_s is None else round(end_s - onset_s, 6)}
+    verdict = {"verdict": review.verdict, "review_note": review.note, "reviewed_by": by}
+    ledger.put(mark := mark.model_copy(update={**times, **verdict, "reviewed_at": datetime.now(UTC)}))
+    return mark
+
+
+def _place(ledger: Ledger, stream: LiveStream, mark: Mark) -> tuple[Run, float]:
+    record = stream.record
+    if mark.onset_at is not None:
+        if mark.onset_s is not None or mark.run is not None:
+            raise RefusalError("give the onset either as 'onset_at', or as 'onset_s' with its 'run'")
+        return _place_by_clock(ledger, stream, unix_time(mark.onset_at, 0.0))
+    if mark.run in (None, record.run, record.run_id):
+        return stream.timeline.run(), stream.reached_s if mark.onset_s is None else mark.onset_s
+    run = choose_run(ledger, stream.id, mark.run)
+    if mark.onset_s is None or mark.onset_s > (run.end_s or math.inf):
+        raise RefusalError(f"that run is over; give an 'onset_s' from {run.start_s:g} s to {run.end_s or 0:g} s")
+    return run, mark.onset_s
+
+
+def _place_by_clock(ledger: Ledger, stream: LiveStream, moment: float) -> tuple[Run, float]:
+    stream.timeline.settle()
+    for run in reversed(ledger.runs(stream.record.stay.admission.id)):
+        end_s = stream.reached_s if run.id == stream.record.run_id else run.end_s or run.clock[-1][0]
+        if run.nodes and run.started_at <= moment <= run.time_of(end_s) + _CLOCK_SLACK_S:
+            return run, max(run.start_s, round(min(run.position_at(moment), end_s), 3))
+    raise RefusalError(
+        "this stay had no signal at that time; check the date, and its zone (UTC unless one is given), "
+        "or mark the nearest signal and say so in the note"
+    )

@@ -1,0 +1,135 @@
+"""The ward's decisions on a bed: who lies in it, what judges them, and when nothing is to."""
+
+import asyncio
+import logging
+from datetime import UTC, datetime, timedelta
+
+from ictus_service.errors import ConflictError, RefusalError
+from ictus_service.models.registry import BUILT_IN, Registry
+from ictus_service.runtime.logs import fields
+from ictus_service.schemas.stays import Admission, Pause, Pausing
+from ictus_service.streams.context import Context
+from ictus_service.streams.detectors import change_model, fit
+from ictus_service.streams.history import History
+from ictus_service.streams.keeper import Keeper
+from ictus_service.streams.live import LiveStream
+from ictus_service.streams.stay import Stay, new_admission
+from ictus_service.streams.ward import Ward
+from ictus_signals.errors import IctusError
+
+_log = logging.getLogger(__name__)
+
+
+class Stays:
+    """Each decision takes its turn on the bed, is entered in the stay's history, and returns the bed.
+
+    Nothing that a person has typed is logged.
+    """
+
+    def __init__(self, ward: Ward, context: Context, registry: Registry, keeper: Keeper) -> None:
+        self._ward = ward
+        self._settings = context.settings
+        self._ledger = context.ledger
+        self._registry = registry
+        self._keeper = keeper
+
+    async def admit(self, stream_id: str, patient: str, *, model: str | None, by: str) -> LiveStream:
+        """Begin a patient's stay, and end the one before. The bed need not have a sender yet."""
+        async with self._ward.turn(stream_id):
+            if model is not None:
+                await self._ward.peers.fetch_model(model)
+                self._registry.get(model)
+            stay = Stay(admission=new_admission(stream_id, patient), model=model or BUILT_IN, chosen=model is not None)
+            stream = await self._ward.bed_for(stay)
+            # A second click, or a request that was sent again, must not cost the patient their stay.
+            if stream.record.stay.admission.patient != patient:
+                await self._turn_over(stream, stay, by=by)
+            elif stream.record.stay is not stay:
+                raise ConflictError("this patient is in this bed already; to begin another stay, discharge them first")
+            stream.note("admitted", by=by)
+            return stream
+
+    async def discharge(self, stream_id: str, *, by: str) -> tuple[LiveStream, Admission]:
+        """End a stay, and return it too. The bed goes on, on `adaptive`, with nobody's name."""
+        async with self._ward.turn(stream_id):
+            stream = self._ward.get(stream_id)
+            stay = Stay(admission=new_admission(stream_id), model=BUILT_IN, vacant=True)
+            return stream, await self._turn_over(stream, stay, by=by)
+
+    async def confirm(self, stream_id: str, *, by: str) -> LiveStream:
+        """Answer that the signal which has come back is the same patient's."""
+        async with self._ward.turn(stream_id):
+            stream = self._ward.get(stream_id)
+            if stream.record.stay.unconfirmed:
+                stream.record.stay.unconfirmed = False
+                stream.faults.clear("identity", at_s=stream.now_s)
+                stream.note("confirmed", by=by)
+            return stream
+
+    async def set_model(self, stream_id: str, name: str, *, by: str) -> LiveStream:
+        """Change the model, with no gap in the epochs."""
+        async with self._ward.turn(stream_id):
+            await self._ward.peers.fetch_model(name)
+            stream = self._ward.get(stream_id)
+            await change_model(stream, self._registry.get(name), self._settings)
+            stream.note("model", by=by)
+            _log.info("model changed", extra=fields(stream=stream_id, model=name))
+            return stream
+
+    async def set_threshold(self, stream_id: str, threshold: float | None, *, by: str) -> LiveStream:
+        """Move the alarm's threshold, or with None put it back to the model's own."""
+        least, most = self._settings.min_threshold, self._settings.max_threshold
+        if threshold is not None and not least <= threshold <= most:
+            raise RefusalError(
+                f"a threshold of {threshold:g} is outside the bounds of {least:g} to {most:g} (min_threshold, "
+                "max_threshold); give one within them, or null for the model's own"
+            )
+        async with self._ward.turn(stream_id):
+            stream = self._ward.get(stream_id)
+            stream.record.stay.threshold = threshold
+            stream.apply_threshold()
+            stream.note("threshold", by=by)
+            _log.info("threshold changed", extra=fields(stream=stream_id, threshold=threshold))
+            return stream
+
+    async def pause(self, stream_id: str, pausing: Pausing, *, by: str) -> LiveStream:
+        """Have a bed raise nothing for a while. A second pause takes the place of the first."""
+        if pausing.duration_s > (most_s := self._settings.max_pause_s):
+            raise RefusalError(
+                f"a pause of {pausing.duration_s:g} s is over the limit of {most_s:g} s (max_pause_s); "
+                "ask for less, and renew it if need be"
+            )
+        async with self._ward.turn(stream_id):
+            stream, now = self._ward.get(stream_id), datetime.now(UTC)
+            ends_at = now + timedelta(seconds=pausing.duration_s)
+            stream.pause(Pause(started_at=now, ends_at=ends_at, reason=pausing.reason, by=by))
+            _log.warning("bed paused", extra=fields(stream=stream_id, duration_s=pausing.duration_s))
+            return stream
+
+    async def resume(self, stream_id: str, *, by: str) -> LiveStream:
+        """End a pause, if there is one."""
+        async with self._ward.turn(stream_id):
+            stream = self._ward.get(stream_id)
+            stream.resume(by=by)
+            return stream
+
+    async def _turn_over(self, stream: LiveStream, stay: Stay, *, by: str) -> Admission:
+        """Give the bed to another stay between two frames, and return the one that has ended."""
+        signal, fitted, history, trouble = stream.record.signal, None, None, None
+        if signal is not None and stream.history is not None:
+            history = await asyncio.to_thread(History, signal)
+            try:
+                fitted = await asyncio.to_thread(fit, self._registry, stay.model, signal, self._settings, strict=True)
+            except IctusError as error:
+                if stay.chosen:
+                    raise
+                trouble = str(error)  # the last patient's model has to go all the same
+        if self._ward.streams.get(stream.id) is not stream or stream.record.signal is not signal:
+            raise ConflictError(f"stream {stream.id!r} was started afresh meanwhile; try again")
+        stream.note("discharged", by=by)
+        self._keeper.save_trends([stream])
+        ended = stream.change_stay(stay, history, fitted)
+        if trouble:
+            stream.fail(trouble)
+        _log.info("stay ended", extra=fields(stream=stream.id, admission=ended.id))
+        return ended
