@@ -1,5 +1,10 @@
 import json
+import os
+import subprocess
+from pathlib import Path
 
+import bids_validator_deno
+import deno
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,8 +12,9 @@ from hypothesis import strategies as st
 
 import ictus
 from ictus.export.bids import subject_label
+from ictus.export.channels import guess_electrodes
 from ictus.export.collecting import ExportError
-from ictus.export.labelling import Span, choose_excerpt, possible_seizures
+from ictus.export.labelling import Span, choose_excerpt, common, events_of, possible_seizures, spread, without
 from ictus_signals.labels import read_seizures
 from ictus_signals.readers import find_recordings, open_recording
 from ictus_signals.stream import Seizure
@@ -22,6 +28,10 @@ def alert(**changes):
     return usual | changes
 
 
+def mark(**changes):
+    return dict.fromkeys(("id", "run_id", "duration_s", "alarm_s", "verdict", "onset_at", "marked_at")) | changes
+
+
 @pytest.mark.parametrize(
     ("changes", "span", "seizure"),
     [
@@ -31,7 +41,7 @@ def alert(**changes):
         pytest.param({"end_s": 111}, (70, 100), (97, 3), id="very short"),
         pytest.param({"offset_s": 900, "end_s": 910}, (70, 150), (97, 53), id="outlasts the clip"),
         pytest.param({"end_s": None, "outcome": None}, (70, 138), (97, 41), id="still going on"),
-        pytest.param({"onset_s": 20}, (70, 128), (70, 58), id="began before the clip"),
+        pytest.param({"onset_s": 20}, (70, 128), (70, 58), id="began before what is recorded"),
         pytest.param({"verdict": "rejected"}, (70, 150), None, id="hard negative"),
     ],
 )
@@ -41,7 +51,7 @@ def test_excerpt_holds_only_what_is_known(changes, span, seizure):
 
 def test_hard_negative_leaves_out_other_alerts_and_missed_seizures():
     others = [alert(verdict=None, alarm_s=145, end_s=None, onset_s=None), alert(verdict="rejected", alarm_s=90)]
-    avoid = possible_seizures(others, [{"onset_s": 60, "duration_s": 20, "alarm_s": None}])
+    avoid = possible_seizures([*others, *events_of([], [mark(onset_s=60, duration_s=20)])])
     assert choose_excerpt(alert(verdict="rejected"), CLIP, avoid=avoid) == ((80, 115), None)
     assert choose_excerpt(alert(verdict="rejected"), CLIP, avoid=[Span(90, 105)]) is None
 
@@ -55,6 +65,43 @@ def test_excerpt_never_touches_what_it_must_avoid(pairs, verdict):
         start_s, stop_s = excerpt.span
         assert CLIP.start_s <= start_s < stop_s <= CLIP.stop_s
         assert all(other.stop_s <= start_s or other.start_s >= stop_s for other in avoid)
+
+
+def test_review_that_an_older_service_took_outside_its_clip_is_no_label():
+    slip = alert(alarm_s=1603, end_s=1640, onset_s=26.41, clip_start_s=1573, run_id=None)
+    (event,) = events_of([slip], [])
+    assert (event["unfit"], possible_seizures([event])) == ("reviewed outside its clip", [(1573, 1640)])
+
+
+SPANS = st.lists(st.integers(0, 400), unique=True, max_size=8).map(
+    lambda edges: [Span(*pair) for pair in zip(sorted(edges)[::2], sorted(edges)[1::2], strict=False)]
+)
+
+
+@given(SPANS, SPANS, SPANS, SPANS, st.integers(1, 300))
+def test_background_is_as_much_as_asked_for_of_what_is_known_to_be_calm(recorded, judged, one, other, wanted_s):
+    def seconds(spans):
+        return [second for start, stop in spans for second in range(int(start), int(stop))]
+
+    calm = without(common(recorded, judged), [*one, *other])
+    assert seconds(calm) == sorted({*seconds(recorded)} & {*seconds(judged)} - {*seconds([*one, *other])})
+    taken, everything = (seconds(span for _, span in spread([("r", s) for s in calm], n)) for n in (wanted_s, 1000))
+    assert len({*taken} & {*seconds(calm)}) == len(taken)
+    assert min(wanted_s, len(everything)) - 10 * len(calm) <= len(taken) <= wanted_s
+    assert len(everything) >= len(seconds(calm)) - 10 * len(calm)
+
+
+@pytest.mark.parametrize(
+    ("labels", "kind"),
+    [
+        ("FP1-F7 F7-T7 T8-P8 T8-P8 FZ-CZ ECG", "eeg"),
+        ("C3 C4", "eeg"),
+        ("LA1 LA2 RH1", "seeg"),
+        ("C1 C2 C3 C4 C5 F1 F2 F3 F4 F5", "seeg"),
+    ],
+)
+def test_scalp_is_told_from_depth_by_the_labels(labels, kind):
+    assert guess_electrodes(labels.split()) == kind
 
 
 def test_subjects_are_safe_and_distinct():
@@ -86,6 +133,47 @@ def test_export_has_the_streams_samples_under_true_labels_and_no_note(service, c
     assert not [path for path in tmp_path.rglob("*") if path.is_file() and b"private" in path.read_bytes()]
     with pytest.raises(ExportError, match="not an empty folder"):
         invoke(*export)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # mne-bids misses electrode positions, and says so
+def test_stays_are_valid_bids_with_their_missed_seizures_and_background(service, client, bed, patient, tmp_path):
+    import mne_bids
+
+    samples = patient.record(520, [], take=7)
+    montages = {
+        "ieeg": [*(f"Left hippocampus {number}" for number in range(1, 8)), "ECG"],
+        "eeg": ["Fp1", "Fp2", "C3", "Cz", "C4", "O1", "O2", "ECG"],
+    }
+    for kind, labels in montages.items():
+        client.admit(bed, f"private-{kind}")
+        with client.stream(bed, model="adaptive", rate_hz=400, channels=labels, replay=True) as stream:
+            stream.send(samples)
+        client.mark(bed, 450, duration_s=15, note="private words")
+        client.mark(bed, 510)
+    out = tmp_path / "out"
+    export = ["export", "--url", service.url, "--stream", bed, "--background=1.5", "--out", out, "--json"]
+    results = json.loads(invoke(*export))["streams"]
+    assert [(each["seizures"], each["missed"], each["background_s"]) for each in results] == [(1, 1, 90)] * 2
+    assert results[0]["left_out"] == {"marked with no end, and not reviewed": 1}
+    assert not [path for path in out.rglob("*") if path.is_file() and b"private" in path.read_bytes()]
+
+    # Its own launcher would give it the network.
+    script = Path(bids_validator_deno.__file__).with_name("bids-validator.js")
+    validator = [deno.find_deno_bin(), "run", "--allow-read", "--allow-env", script, out, "--format", "json"]
+    done = subprocess.run(validator, capture_output=True, env=os.environ | {"DENO_NO_UPDATE_CHECK": "1"})
+    assert done.stdout, done.stderr
+    assert [issue for issue in json.loads(done.stdout)["issues"]["issues"] if issue["severity"] == "error"] == []
+    for result, (kind, channel_type) in zip(results, [("eeg", "eeg"), ("ieeg", "seeg")], strict=True):
+        subject = result["folder"].removeprefix("sub-")
+        path = mne_bids.BIDSPath(subject=subject, session="001", task="szMonitoring", datatype=kind, root=out)
+        raw = mne_bids.read_raw_bids(path, verbose=False)
+        assert raw.get_channel_types() == [channel_type] * 7 + ["ecg"]
+        assert [(each["onset"], each["duration"], each["description"]) for each in raw.annotations] == [(30, 15, "sz")]
+        seizure, *background = map(open_recording, find_recordings([out / result["folder"]]))
+        assert ([channel.label for channel in seizure.channels], seizure.warnings) == (montages[kind], [])
+        assert [read_seizures(each) for each in [seizure, *background]] == [[(30, 15)]] + [[]] * len(background)
+        starts_s = [json.loads(each.path.with_suffix(".json").read_text())["IctusStreamTime"] for each in background]
+        assert 18 < starts_s[0] < 150 < starts_s[-1] <= 360
 
 
 def test_whole_loop_from_an_adaptive_alert_to_a_trained_model_on_the_running_stream(

@@ -1,1 +1,1 @@
-"""Turning reviewed alerts into a labelled BIDS folder that `ictus train` takes."""
+"""Turning a stay into a labelled BIDS folder that `ictus train` takes."""

@@ -1,4 +1,4 @@
-"""Deciding which part of a clip has labels that are known to be true. All times are the stream's, in seconds."""
+"""Deciding which signal has labels that are known to be true. All times are the stream's, in seconds."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,7 +14,16 @@ UNKNOWN_LEAD_S = 30.0
 """How long before its alarm an unreviewed seizure may have begun."""
 UNKNOWN_LENGTH_S = 60.0
 """How long a seizure may have gone on after it was lost from sight, or after a mark that gives no duration."""
+SURE_S = 10.0
+"""How long a confirmed mark with no end is taken to have been a seizure. Its excerpt stops there."""
+BEFORE_S, AFTER_S = 30.0, 10.0
+"""Of an excerpt around a seizure."""
+APART_S, AFTERMATH_S = 60.0, 300.0
+"""Background keeps this far from the start and from the end of whatever may have been a seizure."""
 _LEAST_S = 1.0
+_BRIDGED_S = 5.0
+_LONGEST_S = 1800.0
+_PIECE_S, _SHORTEST_PIECE_S = 300.0, 10.0
 
 
 class Span(NamedTuple):
@@ -53,13 +62,118 @@ def choose_excerpt(alert: Alert, clip: Span, *, avoid: Iterable[Span]) -> Excerp
     return Excerpt(Span(start_s, stop_s), Seizure(anchor_s, end_s - anchor_s)) if end_s > anchor_s else None
 
 
-def possible_seizures(alerts: Sequence[Alert], marks: Sequence[Mapping[str, Any]]) -> list[Span]:
-    """Return where a run's other alerts, and its marked onsets that raised no alarm, may have had a seizure."""
-    spans = [_extent(alert) for alert in alerts if alert["verdict"] != "rejected"]
-    missed = (mark for mark in marks if mark["alarm_s"] is None)
-    return spans + [
-        Span(mark["onset_s"], mark["onset_s"] + (mark["duration_s"] or UNKNOWN_LENGTH_S)) for mark in missed
+def events_of(alerts: Sequence[Alert], marks: Sequence[Alert]) -> list[Alert]:
+    """Return one event, shaped like an alert, for each seizure or false alarm. `unfit` says why one has no true label.
+
+    Where an alert and a mark are one seizure, the alert's review stands if it has an end, and otherwise the mark.
+    """
+    events: dict[object, Alert] = {}
+    for alert in alerts:
+        event = {**alert, "source": "IctusAlert", "unfit": None if alert["verdict"] else "not reviewed"}
+        if _is_misplaced(alert):
+            event |= {"verdict": None, "onset_s": None, "offset_s": None, "unfit": "reviewed outside its clip"}
+        events[alert["run_id"], alert["alarm_s"]] = event
+    for mark in marks:
+        key = (mark["run_id"], mark["alarm_s"])
+        alert = events.get(key, {})
+        is_label = bool(mark["duration_s"] or mark["verdict"])
+        if not alert or (is_label and (alert["unfit"] or (mark["duration_s"] and alert["offset_s"] is None))):
+            events[key if alert else mark["id"]] = _as_event(mark, alert)
+        elif alert["onset_s"] is None:
+            events[key] = {**alert, "onset_s": min(mark["onset_s"], alert["alarm_s"])}
+    return list(events.values())
+
+
+def possible_seizures(events: Iterable[Alert]) -> list[Span]:
+    """Return where a run's events may have had a seizure."""
+    return [event.get("extent") or _extent(event) for event in events if event["verdict"] != "rejected"]
+
+
+def recorded_clip(event: Alert, recorded: Iterable[Span]) -> Span | None:
+    """Return as much of an event's clip as was recorded, but for short gaps, in one piece with its alarm or onset."""
+    pieces: list[Span] = []
+    for span in recorded:
+        bridged = pieces and span.start_s - pieces[-1].stop_s <= _BRIDGED_S
+        pieces.append(Span(pieces.pop().start_s, span.stop_s) if bridged else span)
+    start_s = event["clip_start_s"]
+    stop_s = min(start_s + _LONGEST_S, math.inf if event["end_s"] is None else event["end_s"] + AFTER_S)
+    found = (piece for piece in pieces if piece.start_s <= event["alarm_s"] <= piece.stop_s)
+    return next((Span(max(piece.start_s, start_s), min(piece.stop_s, stop_s)) for piece in found), None)
+
+
+def with_aftermath(span: Span) -> Span:
+    """Return what is no background on account of a seizure."""
+    return Span(span.start_s - APART_S, span.stop_s + AFTERMATH_S)
+
+
+def without(spans: Iterable[Span], avoid: Iterable[Span]) -> list[Span]:
+    """Return what is left of spans that are in order and apart."""
+    holes, left, at = sorted(avoid), [], 0
+    reached_s = -math.inf
+    for start_s, stop_s in spans:
+        while at < len(holes) and holes[at].start_s < stop_s:
+            left.append(Span(max(start_s, reached_s), holes[at].start_s))
+            reached_s, at = max(reached_s, holes[at].stop_s), at + 1
+        left.append(Span(max(start_s, reached_s), stop_s))
+    return [span for span in left if span.stop_s > span.start_s]
+
+
+def common(some: Iterable[Sequence[float]], others: Iterable[Sequence[float]]) -> list[Span]:
+    """Return where two lists of spans, each in order and apart, overlap."""
+    outside = without([Span(-math.inf, math.inf)], [Span(*span) for span in others])
+    return without([Span(*span) for span in some], outside)
+
+
+def spread(spans: Sequence[tuple[str, Span]], wanted_s: float) -> list[tuple[str, Span]]:
+    """Return pieces of some runs' spans that add up to about `wanted_s`, evenly through the stay; or all there are."""
+    length_s = min(_PIECE_S, max(wanted_s // 8, _SHORTEST_PIECE_S * 3))
+    pieces = [
+        (run_id, Span(start_s, min(start_s + length_s, span.stop_s) // 1))
+        for run_id, span in spans
+        for start_s in range(math.ceil(span.start_s), math.floor(span.stop_s - _SHORTEST_PIECE_S) + 1, int(length_s))
     ]
+    left_s = total_s = sum(span.stop_s - span.start_s for _, span in pieces)
+    chosen, taken_s = [], 0.0
+    for run_id, (start_s, stop_s) in pieces:
+        left_s -= stop_s - start_s
+        is_due = taken_s < wanted_s * (total_s - left_s - (stop_s - start_s) / 2) / total_s
+        if taken_s < wanted_s and (is_due or taken_s + left_s < wanted_s):
+            stop_s = min(stop_s, start_s + math.ceil(wanted_s - taken_s))
+            chosen.append((run_id, Span(start_s, stop_s)))
+            taken_s += stop_s - start_s
+    return chosen
+
+
+def _as_event(mark: Alert, alert: Alert) -> Alert:
+    onset_s, duration_s = mark["onset_s"], mark["duration_s"]
+    offset_s = onset_s + (duration_s or SURE_S)
+    extent = Span(onset_s, onset_s + (duration_s or UNKNOWN_LENGTH_S))
+    if alert and not duration_s:
+        extent = Span(onset_s, max(extent.stop_s, _extent(alert).stop_s))
+    is_label = bool(duration_s or mark["verdict"])
+    return {
+        **{name: mark[name] for name in ("id", "run_id", "onset_s")},
+        "source": "IctusMark",
+        "kind": alert.get("kind"),
+        "raised_at": mark["onset_at"] or mark["marked_at"],
+        "verdict": "confirmed" if is_label else None,
+        "unfit": None if is_label else "marked with no end, and not reviewed",
+        "alarm_s": onset_s,
+        "offset_s": offset_s,
+        "end_s": offset_s if duration_s else offset_s - AFTER_S,
+        "clip_start_s": onset_s - BEFORE_S,
+        # Whoever presses a button at the bedside is late.
+        "extent": extent if is_label else Span(onset_s - UNKNOWN_LEAD_S, extent.stop_s),
+    }
+
+
+def _is_misplaced(alert: Alert) -> bool:
+    """Tell of a review that the service would refuse today."""
+    stop_s = math.inf if alert["end_s"] is None else alert["end_s"] + AFTER_S
+    times_s = [alert[name] for name in ("onset_s", "offset_s") if alert[name] is not None]
+    return alert["verdict"] == "confirmed" and any(
+        not alert["clip_start_s"] - 0.1 <= at <= stop_s + 0.1 for at in times_s
+    )
 
 
 def _onset_s(alert: Alert) -> float:
