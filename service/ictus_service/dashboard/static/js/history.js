@@ -19,13 +19,16 @@ on("epoch", (epoch) => {
 });
 
 on("change", () => {
-  for (const [id, { run }] of histories) if (state.streams.get(id)?.run !== run) histories.delete(id);
+  for (const [id, { run, admission }] of histories) {
+    const stream = state.streams.get(id);
+    if (stream?.run !== run || stream.admission !== admission) histories.delete(id);
+  }
 });
 
 /** Return a stream's recent epochs, oldest first. Collecting starts with the first call. */
 export function recent(stream) {
   if (!histories.has(stream.id)) {
-    const history = { run: stream.run, points: [] };
+    const history = { run: stream.run, admission: stream.admission, points: [] };
     histories.set(stream.id, history);
     seed(stream, history).catch(ignoreApiError);
   }

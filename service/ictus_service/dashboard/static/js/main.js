@@ -7,6 +7,9 @@ import { startSound } from "./sound.js";
 import { on, state } from "./state.js";
 import { alertView } from "./views/alert.js";
 import { alertsView } from "./views/alerts.js";
+import { markView } from "./views/mark.js";
+import { patientsView } from "./views/patients.js";
+import { recordView } from "./views/record.js";
 import { setupView } from "./views/setup.js";
 import { signInView } from "./views/sign-in.js";
 import { streamView } from "./views/stream.js";
@@ -22,6 +25,9 @@ function route() {
   const [, section, name] = location.hash.split("?")[0].split("/");
   if (section === "alerts") return name ? ["alerts", alertView, name] : ["alerts", alertsView];
   if (section === "streams" && name) return ["ward", streamView, name];
+  if (section === "record" && name) return ["patients", recordView, name];
+  if (section === "marks" && name) return ["patients", markView, name];
+  if (section === "patients") return ["patients", patientsView];
   return section === "setup" ? ["setup", setupView] : ["ward", wardView];
 }
 

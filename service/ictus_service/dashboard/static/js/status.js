@@ -8,8 +8,14 @@ const RING = "M12 3a9 9 0 1 0 0 18a9 9 0 1 0 0-18";
 const TRIANGLE = "M12 2.5 22.5 21h-21zM12 9.5v5M12 17.7v.1";
 const DIAMOND = "M12 1.5 22.5 12 12 22.5 1.5 12z";
 
-const DOUBTS = ["suspect", "rate", "drift"];
-const CAUSES = { suspect: "possible seizure", rate: "wrong rate", drift: "unlike training" };
+const DOUBTS = ["suspect", "identity", "model", "rate", "drift"];
+const CAUSES = {
+  suspect: "possible seizure",
+  identity: "same patient?",
+  model: "model does not fit",
+  rate: "wrong rate",
+  drift: "unlike training",
+};
 const cause = (code) => CAUSES[code] ?? words(code);
 
 /** `rank` orders the ward. */
@@ -19,6 +25,7 @@ const STATES = {
   no_signal: { rank: 1, text: "No signal", tone: "warning", shape: "M4 4h16v16H4zM9 9l6 6M15 9l-6 6" },
   unjudged: { rank: 1, text: "Cannot judge", tone: "warning", shape: `${DIAMOND}M12 8v4.5M12 16v.1` },
   doubt: { rank: 1, text: "In doubt", tone: "warning", shape: `${DIAMOND}M12 8v4.5M12 16v.1` },
+  paused: { rank: 1.2, text: "Paused", tone: "paused", shape: "M8 5v14M16 5v14" },
   quiet: { rank: 2, text: "Quiet", tone: "calm", shape: `${RING}M8 12.5l3 3 5-6.5` },
   learning: {
     rank: 2,
@@ -48,7 +55,9 @@ export function badge(name, text = STATES[name].text) {
 export function beds() {
   const alerts = new Map();
   for (const alert of state.openAlerts.values()) alerts.set(alert.stream, [...(alerts.get(alert.stream) ?? []), alert]);
-  return [...state.streams.values()].map((stream) => bed(stream, alerts.get(stream.id) ?? []));
+  // What an earlier patient left open stays in the banner, but is not this one's.
+  const ofStay = (stream) => (alerts.get(stream.id) ?? []).filter((alert) => alert.active || alert.admission === stream.admission);
+  return [...state.streams.values()].map((stream) => bed(stream, ofStay(stream)));
 }
 
 function bed(stream, alerts) {
@@ -59,7 +68,7 @@ function bed(stream, alerts) {
   const doubt = alerts.find((alert) => DOUBTS.includes(alert.cause));
   const calm = stream.state === "quiet" || (stream.state === "unjudged" && DOUBTS.includes(stream.reason));
   const judged = calm && (doubt || stream.reason) ? "doubt" : stream.state;
-  const known = seizure ? "seizure" : lost ? "no_signal" : suspect ? "suspect" : judged;
+  const known = seizure ? "seizure" : stream.pause ? "paused" : lost ? "no_signal" : suspect ? "suspect" : judged;
   const name = state.link === "live" && known in STATES ? known : "unknown";
   const unseen = alerts.filter((alert) => !alert.acknowledged_at);
   const missed = unseen.some(mayBeSeizure);
@@ -71,6 +80,7 @@ function bed(stream, alerts) {
 export function quality({ stream, name }) {
   if (name === "unknown") return { text: "Signal unknown", good: true };
   if (name === "ended" || name === "waiting") return { text: "Not monitored", good: true };
+  if (name === "paused") return { text: "Not judged", good: true };
   if (name === "no_signal") return { text: "No samples arrive", good: false };
   const faults = Object.entries(stream.faults).map(([channel, fault]) => `${channel} ${words(fault)}`);
   const problems = stream.problems.filter((code) => code !== "bad_channels" || !faults.length).map(cause);

@@ -6,8 +6,7 @@ import { capital, clock } from "../format.js";
 import { Eeg } from "./eeg.js";
 
 /** Returns the display, its slider, `goTo(seconds)`, and `refresh()` for a clip that is still growing. */
-export function clipEeg(alert, { onPick, signal }) {
-  const route = path`v1/alerts/${alert.id}/traces`;
+export function clipEeg(alert, { route = path`v1/alerts/${alert.id}/traces`, onPick, signal }) {
   let span = null;
   let centreS = alert.onset_s ?? alert.alarm_s - 1;
   let shown = "";

@@ -9,14 +9,15 @@ const POLL_S = 0.12;
 /** The paper trails the newest sample by about this long, which evens out the bursts in which samples come. */
 const TRAIL_S = 0.4;
 const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
+const runOf = (id) => `${state.streams.get(id)?.admission} ${state.streams.get(id)?.run}`;
 
 export function liveEeg(id, signal) {
   let feed = {};
   let paused = false;
   let frameAt = 0;
-  const restart = () => (feed = { run: state.streams.get(id)?.run, endS: null, headS: null, speed: 0 });
+  const restart = () => (feed = { run: runOf(id), endS: null, headS: null, speed: 0 });
   const eeg = new Eeg({ usedText: "Read by the model", onWindow: goLive, signal });
-  const pause = h("button", { onclick: () => (paused ? goLive() : setPaused(true)) }, "Pause");
+  const pause = h("button", { onclick: () => (paused ? goLive() : setPaused(true)) }, "Freeze");
 
   function goLive() {
     setPaused(false);
@@ -25,7 +26,7 @@ export function liveEeg(id, signal) {
 
   function setPaused(value) {
     paused = value;
-    setText(pause, paused ? "Go live" : "Pause");
+    setText(pause, paused ? "Go live" : "Freeze");
     pause.classList.toggle("strong", paused);
   }
 
@@ -61,7 +62,7 @@ export function liveEeg(id, signal) {
   on(
     "change",
     () => {
-      if (state.streams.get(id)?.run === feed.run) return;
+      if (runOf(id) === feed.run) return;
       goLive();
       eeg.clear();
     },

@@ -8,6 +8,7 @@ import { clipEeg } from "../plots/clip-eeg.js";
 import { isOpen, mayBeSeizure, now, on } from "../state.js";
 import { alertBadge, flags, progress } from "../status.js";
 import { reviewForm } from "./review.js";
+import { recordAddress } from "./stay.js";
 
 /** A clip goes on for 10 s of signal after its alert, and for a minute an interrupted one may be taken up again. */
 const GROWING_MS = 75_000;
@@ -58,6 +59,7 @@ function build(root, signal, alert) {
     tick();
     refill(tools, alert.seq, () => [
       flags(alert),
+      alert.admission && h("a", { class: "button", href: recordAddress(alert.stream, alert.admission) }, "The record"),
       seizure &&
         h(
           "a",

@@ -32,6 +32,7 @@ export function alertsView(root, signal) {
   };
   const filter = () => turnTo(1);
   const named = new URLSearchParams(location.hash.split("?")[1]).get("stream");
+  const admission = new URLSearchParams(location.hash.split("?")[1]).get("admission");
   const streams = h("datalist", { id: "stream-names" }, options([...state.streams.keys()].map((id) => [id, id])));
   const stream = h("input", { type: "search", list: streams.id, placeholder: "All", value: named, oninput: filter });
   const kind = select(KINDS, "", filter);
@@ -50,6 +51,7 @@ export function alertsView(root, signal) {
 
   const query = () => ({
     stream: stream.value,
+    admission: stream.value === named ? admission : null,
     kind: kind.value,
     since: since.value && new Date(`${since.value}T00:00`).toISOString(),
     ...STANDINGS[standing.value],
@@ -79,7 +81,7 @@ export function alertsView(root, signal) {
   const filters = [field("Stream", stream), field("Kind", kind), field("Standing", standing), field("Since", since)];
   fill(
     root,
-    h("div", { class: "view-head" }, h("h1", {}, "Alerts")),
+    h("div", { class: "view-head" }, h("h1", {}, admission ? "Alerts of one stay" : "Alerts")),
     h(
       "section",
       { class: "panel" },

@@ -4,10 +4,10 @@ import { action, signature } from "../actions.js";
 import { call, path } from "../api.js";
 import { field, h, refill, setText } from "../dom.js";
 import { capital, dateAndTime } from "../format.js";
-import { preference, setPreference } from "../preferences.js";
+import { nameInput } from "../forms.js";
 
 /** `onTimes` hears of the onset and end as they are edited, and `onFocus` of a time that should come into view. */
-export function reviewForm(alert, { onTimes, onFocus }) {
+export function reviewForm(alert, { route = path`v1/alerts/${alert.id}/review`, adapt = (same) => same, onTimes, onFocus }) {
   let edited = false;
   const valueOf = (input) => (input.value === "" ? null : input.valueAsNumber);
   const announce = () => onTimes({ onsetS: valueOf(onset), offsetS: valueOf(offset) });
@@ -31,8 +31,6 @@ export function reviewForm(alert, { onTimes, onFocus }) {
   let target;
   aim(onset);
   const note = h("textarea", { rows: 2, maxlength: 4000 });
-  const rename = () => setPreference("name", name.value);
-  const name = h("input", { maxlength: 100, autocomplete: "name", value: preference("name"), oninput: rename });
   const verdict = h("p", { class: "verdict", role: "status" });
 
   // These are not submit buttons, so Enter in a field gives no verdict by accident.
@@ -41,9 +39,9 @@ export function reviewForm(alert, { onTimes, onFocus }) {
       if (!element.reportValidity()) return;
       const times = value === "confirmed" ? { onset_s: valueOf(onset), offset_s: valueOf(offset) } : {};
       const body = { verdict: value, ...times, note: note.value, by: signature() };
-      const reviewed = await call("POST", path`v1/alerts/${alert.id}/review`, { body });
+      const reviewed = await call("POST", route, { body });
       edited = false;
-      update(reviewed);
+      update(adapt(reviewed));
     });
     return h("button", { type: "button", class: value === "confirmed" && "strong", onclick }, text);
   };
@@ -55,7 +53,7 @@ export function reviewForm(alert, { onTimes, onFocus }) {
     h("div", { class: "pair" }, field("Onset, in s", onset), field("End, in s", offset)),
     hint,
     field("Note", note),
-    field("Your name", name),
+    field("Your name", nameInput()),
     h("div", { class: "tools" }, judge("Confirm seizure", "confirmed"), judge("Reject as false", "rejected")),
   );
 

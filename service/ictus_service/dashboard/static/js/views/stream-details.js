@@ -1,6 +1,6 @@
 // The panels of the stream view that hold figures: delay and latency, and the signal and its model.
 
-import { action, ask, toast } from "../actions.js";
+import { action, ask, signature, toast } from "../actions.js";
 import { call, get, ignoreApiError, path } from "../api.js";
 import { facts, field, fill, h, options, panel, refill, table } from "../dom.js";
 import { clock, count, dateAndTime, seconds, some, words } from "../format.js";
@@ -76,12 +76,12 @@ function adminTools(id) {
     .then(({ items }) => fill(models, options([["", "Choose"], ...items.map(({ name }) => [name, name])])))
     .catch(ignoreApiError);
   const onsubmit = action(async () => {
-    const stream = await call("PUT", path`v1/streams/${id}/model`, { body: { model: models.value } });
+    const stream = await call("PUT", path`v1/streams/${id}/model`, { body: { model: models.value, by: signature() } });
     toast(`${id} now uses ${stream.model}`);
     refreshStreams();
   });
   const remove = action(async () => {
-    if (!(await ask(`Stop monitoring ${id}, and take it off the ward? Its alerts stay.`, "Stop monitoring"))) return;
+    if (!(await ask(`Stop monitoring ${id}, and take it off the ward? This ends the stay; its alerts and record are kept.`, "Stop monitoring"))) return;
     await call("DELETE", path`v1/streams/${id}`);
     await refreshStreams();
     location.hash = "#/";

@@ -1,6 +1,6 @@
 // One stream: its live EEG, its probabilities, its trend and its measures.
 
-import { action, muteButton, toast } from "../actions.js";
+import { action, muteButton, signature, toast } from "../actions.js";
 import { call, coalesced, get, ignoreApiError, path, poll } from "../api.js";
 import { field, fill, h, panel, refill, select, setText } from "../dom.js";
 import { duration, probability } from "../format.js";
@@ -10,6 +10,7 @@ import { Chart, legend } from "../plots/chart.js";
 import { liveEeg } from "../plots/live-eeg.js";
 import { on, state } from "../state.js";
 import { badge, beds, progress, quality } from "../status.js";
+import { pauseButton, recordAddress, stayNotice, stayPanel } from "./stay.js";
 import { delaysPanel, signalPanel } from "./stream-details.js";
 
 const TREND_HOURS = [1, 6, 12, 24, 72];
@@ -23,19 +24,23 @@ const NOT_LIVE = {
 export function streamView(root, signal, id) {
   const [status, news, mute] = [h("span"), h("p", { class: "muted" }), muteButton(id)];
   const markOnset = action(async () => {
-    const { marks } = await call("POST", path`v1/streams/${id}/marks`, { body: {} });
-    toast(`Onset marked; ${marks.length} in this run`);
+    const { marks } = await call("POST", path`v1/streams/${id}/marks`, { body: { by: signature() } });
+    toast(`Onset marked; ${marks.length} in this run. Add its end and a note in the record`);
     refreshStreams();
   });
+  const itsAlerts = h("a", { class: "button" }, "Its alerts");
   const tools = h(
     "div",
     { class: "tools" },
-    h("a", { class: "button", href: path`#/alerts?stream=${id}` }, "Its alerts"),
+    itsAlerts,
+    h("a", { class: "button", href: recordAddress(id) }, "Record"),
     mute.element,
+    pauseButton(id),
     h("button", { class: "strong", onclick: markOnset }, "Mark onset now"),
   );
   const live = liveEeg(id, signal);
-  const parts = [probabilityPanel(signal), trendPanel(id, signal), delaysPanel(id), signalPanel(id)];
+  const parts = [probabilityPanel(signal), trendPanel(id, signal), stayPanel(id), delaysPanel(id), signalPanel(id)];
+  const notice = stayNotice(id);
   const eegPanel = panel("EEG", live.tools, live.eeg.element);
   const content = h(
     "div",
@@ -49,17 +54,19 @@ export function streamView(root, signal, id) {
     "The service has no stream of this name. ",
     h("a", { href: "#/" }, "See the ward"),
   );
-  fill(root, h("div", { class: "view-head" }, h("h1", {}, h("bdi", {}, id)), status, news, tools), content, missing);
+  fill(root, h("div", { class: "view-head" }, h("h1", {}, h("bdi", {}, id)), status, news, tools), notice.element, content, missing);
 
   function update() {
     const bed = beds().find((other) => other.id === id);
-    content.hidden = tools.hidden = status.hidden = news.hidden = !bed;
+    notice.element.hidden = content.hidden = tools.hidden = status.hidden = news.hidden = !bed;
     missing.hidden = Boolean(bed);
     if (!bed) return;
     refill(status, bed.name, () => badge(bed.name));
     setText(news, [bed.seizure && progress(bed.seizure), bed.doubt?.message ?? quality(bed).text].filter(Boolean).join(" · "));
+    itsAlerts.href = path`#/alerts?stream=${id}&admission=${bed.stream.admission}`;
     mute.update();
-    live.eeg.say(NOT_LIVE[bed.name] ?? (live.isPaused() ? "Paused" : ""));
+    notice.update(bed.stream);
+    live.eeg.say(NOT_LIVE[bed.name] ?? (live.isPaused() ? "Frozen" : ""));
     live.eeg.highlight(bed.stream.used_channels);
     live.eeg.mark(markers(bed));
     for (const part of parts) part.update(bed.stream);

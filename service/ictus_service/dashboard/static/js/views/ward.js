@@ -7,6 +7,7 @@ import { HISTORY_S, recent } from "../history.js";
 import { Chart, legend } from "../plots/chart.js";
 import { mayBeSeizure, on } from "../state.js";
 import { badge, beds, progress, quality } from "../status.js";
+import { pauseLeft, resumeButton } from "./stay.js";
 
 const SPACIOUS_BEDS = 8;
 
@@ -86,12 +87,13 @@ function newTile(id, viewSignal) {
     setText(health, text);
     health.classList.toggle("bad", !good);
     setText(value, `p ${probability(["quiet", "seizure"].includes(bed.name) ? latest.p_ictal : null)}`);
-    setText(model, latest.model);
+    setText(model, [latest.patient, latest.model].filter(Boolean).join(" · "));
     refill(
       acknowledge,
-      bed.unseen.map((alert) => alert.id),
-      () => bed.unseen.length > 0 && acknowledgeButton(bed.unseen),
+      [bed.unseen.map((alert) => alert.id), bed.name === "paused"],
+      () => [bed.unseen.length > 0 && acknowledgeButton(bed.unseen), bed.name === "paused" && resumeButton(id)],
     );
+    mute.element.hidden = bed.name === "paused" && !bed.unseen.length;
     mute.update();
     plot();
   }
@@ -109,6 +111,8 @@ function headline(bed) {
   if (past?.outcome === "interrupted") return "A seizure may be going on";
   if (past?.cause) return `Large rhythmic signal at ${timeOfDay(past.raised_at)}; check the patient`;
   if (past) return `Seizure at ${timeOfDay(past.raised_at)}, not acknowledged`;
+  if (bed.name === "paused") return `No alerts for ${pauseLeft(bed.stream.pause)}: ${bed.stream.pause.reason}`;
+  if (bed.doubt?.cause === "identity") return "Is this the same patient? Open the bed to answer";
   if (bed.name === "doubt") return "A seizure could be missed";
   return bed.name === "learning" ? "Cannot raise an alarm yet" : "";
 }
