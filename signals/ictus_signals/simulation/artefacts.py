@@ -109,7 +109,7 @@ def stimulation(stretch: Stretch) -> None:
 def tone(stretch: Stretch) -> None:
     """An impedance check or a calibration: a sine or square wave of unvarying size and frequency."""
     wave = np.sin(2 * np.pi * stretch.between(1.2, 0.45 * stretch.rate_hz) * stretch.time_s)
-    if stretch.chance(0.3):
+    if stretch.chance(0.4):
         wave = np.tanh(stretch.between(4, 200) * wave)
     stretch.add(wave, stretch.field(widespread=0.7) * stretch.between(1.5, 60))
 

@@ -25,7 +25,7 @@ _CONFUSERS: tuple[tuple[Event, float, float, float], ...] = (
     (brain.brief_runs, 1, 4, 60),
     (brain.suppression, 0.7, 5, 60),
     (artefacts.muscle, 2, 2, 50),
-    (artefacts.straining, 3, 4, 40),
+    (artefacts.straining, 3.5, 4, 40),
     (artefacts.hiss, 0.7, 4, 30),
     (artefacts.ticking, 1.2, 5, 30),
     (artefacts.chewing, 1.2, 5, 50),
@@ -35,7 +35,7 @@ _CONFUSERS: tuple[tuple[Event, float, float, float], ...] = (
     (artefacts.movement, 2, 2, 30),
     (artefacts.sway, 0.7, 4, 30),
     (artefacts.stimulation, 2, 2, 35),
-    (artefacts.tone, 1.2, 2, 35),
+    (artefacts.tone, 1.8, 2, 35),
     (artefacts.hum, 0.3, 5, 90),
     (artefacts.gain_step, 0.5, 15, 120),
 )
