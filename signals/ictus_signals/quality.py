@@ -33,6 +33,8 @@ _SATURATED_SHARE = 0.3
 _FLAT_SHARE = 0.25
 _MAINS_SHARE = 0.8
 _INTERFERENCE_HZ = 30.0
+_HUM_ROUGHNESS = 1.6
+"""The mean step of mains, against that of a sine as large at `_INTERFERENCE_HZ`."""
 _REPEATING = 0.8
 _SHORTEST_PERIOD, _COMPARED = 8, 120
 """In samples."""
@@ -172,6 +174,7 @@ def _judge(
         for column in sources[channel]:
             if column >= 0:
                 constant, railed = max(constant, shares[0, column]), max(railed, shares[1, column])
+        humming = _HUM_ROUGHNESS * roughness * deviation * math.sqrt(mains) > step / 2
         earned_s = -hop_s if railed >= _SATURATED_SHARE else _RECOVERY * hop_s
         grace_s[channel] = min(max(grace_s[channel] + earned_s, 0.0), _CLIPPED_FOR_S)
         if not math.isfinite(deviation):
@@ -189,7 +192,7 @@ def _judge(
             and (
                 step > muscle_uv
                 or codes[channel] == TOO_LARGE  # interference that has been recognised goes on
-                or (mains < _MAINS_SHARE and _repeats(prepared[:, channel]))
+                or (not humming and _repeats(prepared[:, channel]))
             )
         ):
             code = TOO_LARGE

@@ -76,3 +76,8 @@ def test_strong_muscle_is_judged_but_a_machines_interference_is_not():
     muscle = np.random.default_rng(1).normal(0, 400, 400)
     machine = np.resize(muscle[:25], 400)
     assert [FAULTS[code] for code in codes_of(muscle, machine, muscle, EEG)] == ["", "too_large", "too_large", ""]
+
+
+def test_hum_that_is_judged_over_the_background_is_judged_over_a_large_seizure_too():
+    hum = 280 * np.sin(2 * np.pi * 60 * TIME_S)
+    assert codes_of(hum + EEG, 2 * hum + 12 * EEG) == [0, 0]
