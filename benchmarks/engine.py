@@ -128,6 +128,15 @@ def _default_decision(model, patient):
     _row("One `default` decision on 16 channels, against the three families alone", ours_us, min(theirs_us))
 
 
+def _adaptive_decisions():
+    print("\n| One `adaptive` decision | µs |\n| --- | --- |")
+    for n_channels, rate_hz in ((16, 400), (128, 1024)):
+        patient = ictus.SimulatedPatient(0, n_channels, rate_hz)
+        detector = ictus.load_model("adaptive").detector(rate_hz, patient.info.channels)
+        detector.push(patient.record(30))
+        print(f"| {n_channels} channels at {rate_hz:,} Hz | {race(_stream(detector.push, patient, 0.5))[0]:.0f} |")
+
+
 def _paper_pipeline(folder, patient):
     recipe = ictus.load_recipe("truong").changed(channels={"most": 10, "least": 10})
     model = ictus.train(folder, recipe=recipe)
@@ -147,11 +156,11 @@ def _breakdown(model, patient):
     samples, shape = _epoch(16, RATE_HZ)
     epoch = as_lanes(samples)
     row, evidence, rule = model.engine.compute(epoch)[None], Evidence(recipe.alarm, hop_s=0.25), model.alarm_rule(0.7)
-    parts = {"Buffering and quality": _stream(lambda hop: list(frontend.push(hop)), patient, 0.25)}
+    parts = {"Buffering, quality and mains": _stream(lambda hop: list(frontend.push(hop)), patient, 0.25)}
     for name, options in recipe.features.items():
         engine = FeatureEngine({name: options}, shape)
         parts[f"Features: `{name}`"] = lambda engine=engine: engine.compute(epoch)
-    parts["Forest, 200 trees"] = lambda: model.classifier.predict(row)
+    parts["The forests"] = lambda: model.classifier.predict(row)
     parts["Smoothing and alarm rule"] = lambda: rule.push(0, evidence.push(0.1, 0.1))
     *times_us, whole_us = race(*parts.values(), _pusher(model, patient))
     print("\n| Part of one `default` decision | µs |\n| --- | --- |")
@@ -177,6 +186,7 @@ def main(argv: list[str] | None = None) -> None:
         _default_decision(model, patient)
         _paper_pipeline(Path(folder), patient)
     _breakdown(model, patient)
+    _adaptive_decisions()
 
 
 if __name__ == "__main__":
