@@ -17,12 +17,15 @@ from typing import TypeVar
 from ictus_service.archive.blocks import FILE_S, Block, Layout, file_name
 from ictus_service.archive.shelf import Filed, Hold, Shelf
 from ictus_service.errors import UnavailableError
+from ictus_service.runtime.memory import give_back
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.storage.state import sync_file
 from ictus_signals.stream import Samples
 
 _MOST_WAITING_BYTES = 256 * MEGABYTE
 _ENTRY_BYTES = 2048
+_BACKLOG_S = 30.0
+"""Of one track. Only a replay or a stalled disk leaves this much waiting, and the heap would keep its size."""
 _SLOW_S = 10.0
 _PATIENCE_S = 20.0
 _SHORT_FOR_S = 600.0
@@ -64,7 +67,7 @@ class Recordings:
         self._queued_bytes = self._done_bytes = 0
         self._refused_s = self._failed_s = 0.0
         self._short_until = 0.0
-        self._full = False
+        self._full = self._had_backlog = False
 
     @property
     def size(self) -> int:
@@ -186,6 +189,10 @@ class Recordings:
             track.done = first + len(samples)
             self._done_bytes += size
             self._waiting.popleft()
+        self._had_backlog |= track.queued - track.done > _BACKLOG_S * track.layout.rate_hz
+        if self._had_backlog and not self._waiting:
+            self._had_backlog = False
+            give_back()
 
     def _append(self, track: Track, block: Block) -> None:
         shelf, data = self._shelf, block.stored()

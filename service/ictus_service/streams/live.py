@@ -227,7 +227,7 @@ class LiveStream:
         self._context.ledger.put(stay.admission)
         self.next_sample = max(self.next_sample, self.record.next_sample)
         self.record.begin_stay(stay, first_sample=self.next_sample)
-        self.fitted = self.history = self.recorder = None
+        self.release()
         self._has_had_samples = False
         self._start_judging(None)
         self.faults.active.clear()  # in a cluster, the log may not have heard yet that they have ended
@@ -256,7 +256,7 @@ class LiveStream:
                 self.resume(by=None)
         elif record.ended:
             if silent_s > REJOIN_S:
-                self.history = self.fitted = self.recorder = None
+                self.release()
         elif silent_s < settings.signal_lost_s:
             self._behind.watch(self.faults, self.lag_s, now=now, heard_at=self.heard_at, at_s=self.now_s)
         elif "signal_lost" not in self.faults.active and not record.stay.vacant and (record.signal or record.lsl):  # noqa: SIM102
@@ -287,6 +287,10 @@ class LiveStream:
         if self.recorder is not None:
             self.recorder.finish()
         self.account.close()
+
+    def release(self) -> None:
+        """Give back the memory of the signal, which can be 100 MB, without waiting for the garbage collector."""
+        self.history = self.fitted = self.recorder = None
 
     def flush(self) -> None:
         """Bring the recording and the run's clock up to the latest sample."""

@@ -152,6 +152,7 @@ class Ward:
         """Take a stream off this node, and leave its alerts as they are."""
         if (stream := self.streams.pop(stream_id, None)) is not None:
             stream.suspend(reason)
+            stream.release()
             self._keeper.forget(stream)
 
     async def bring_back(self, record: StreamRecord, *, alive_at: float) -> None:
@@ -233,6 +234,7 @@ class Ward:
             # Its technical alerts end with it, and are not the new run's to carry on.
             old.account.close()
             old.end("a new run has begun")
+            old.release()
             stream.faults.active.clear()
             stream.record.stay = old.record.stay
             self._keeper.save_trends([old])
