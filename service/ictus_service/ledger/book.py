@@ -66,6 +66,9 @@ class Ledger:
     def receive(self, entry: Entry, *, shared_at: float) -> None:
         """Take an entry from the cluster, which may be one of this node's own."""
         self._accept(entry, entry.document(), shared_at=shared_at)
+        # The broker keeps whichever came last, and a node that joins later must not get an outdated one.
+        if (held := self.find(entry.admission, entry.id)) is not None and entry.version < self._versions[entry.id]:
+            self.share(Entry.of(held, self._versions[entry.id]))
 
     def find(self, admission: str, document_id: str) -> Document | None:
         """Return one document of a stay."""
