@@ -58,7 +58,7 @@ def test_stays_outlast_damage_to_their_database(tmp_path):
     async def scenario(ledger, database):
         ledger.put(STAY)
         await ledger.store()
-        await asyncio.to_thread(damage, database.path, "rows")
+        await asyncio.to_thread(damage, database.path, "deleted")
         await database.check()
         assert database.generation == 1
 
