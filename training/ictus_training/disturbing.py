@@ -48,6 +48,22 @@ def _artefact(stretch: Stretch, ictal: bool) -> None:
     )
 
 
+def _gain(stretch: Stretch, ictal: bool) -> None:
+    """A gain that has only just changed."""
+    stretch.samples[:] *= stretch.between(0.55, 1.6)
+
+
+def _other_amplifier(stretch: Stretch, ictal: bool) -> None:
+    if stretch.chance(0.5):
+        artefacts.amplifier_filters(stretch)
+    elif stretch.chance(0.5):
+        noise = stretch.noise(np.ones_like, columns=stretch.n_channels)
+        stretch.add(noise, np.full(stretch.n_channels, stretch.between(0.1, 0.6)))
+    else:
+        drifts = stretch.noise(band(0.05, 0.3), columns=stretch.n_channels)
+        stretch.add(drifts, np.full(stretch.n_channels, stretch.between(1.5, 10)))
+
+
 def _waking(stretch: Stretch, ictal: bool) -> None:
     brain.waking(stretch)
 
@@ -60,10 +76,11 @@ class _Kind(NamedTuple):
 
 
 _KINDS = (
-    _Kind(lambda *_: None, 0.7),
+    _Kind(_gain, 0.7),
+    _Kind(_other_amplifier, 0.5),
     *[_Kind(_muscle, 0.4), _Kind(_saturation, 0.4)] * 2,
     _Kind(_artefact, 0.4),
-    _Kind(_waking, 0.15, in_seizures=False),
+    _Kind(_waking, 0.3, in_seizures=False),
 )
 
 

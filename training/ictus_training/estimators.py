@@ -44,15 +44,16 @@ def fit_estimator(recipe: Recipe, features: Features, classes: Classes, *, quick
 
 
 def fit_examples(recipe: Recipe, examples: Examples, rows: Mask, *, quick: bool = False) -> Pipeline:
-    """Fit a pipeline to some of the examples, and to their disturbed copies."""
+    """Fit a pipeline to some of the examples, and to their disturbed copies: if `quick`, to every other."""
     own = np.flatnonzero(rows & examples.clear)
     if (copies := examples.copies) is None:
         return fit_estimator(recipe, examples.features[own], examples.classes[own], quick=quick)
-    taken = rows[copies.origin]
+    stride = 2 if quick else 1
+    taken = np.flatnonzero(rows[copies.origin])[::stride]
     together = Copies(
         np.vstack([examples.features[own], copies.features[taken]]),
         np.concatenate([own, copies.origin[taken]]),
-        np.concatenate([np.ones(len(own)), copies.weight[taken]]),
+        np.concatenate([np.ones(len(own)), stride * copies.weight[taken]]),
         np.concatenate([np.zeros(len(own), bool), copies.masked[taken]]),
         copies.slow,
     )
