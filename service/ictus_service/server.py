@@ -15,7 +15,7 @@ from typing import Any
 
 import uvicorn
 
-from ictus_service.api.app import create_app
+from ictus_service.api.app import create_app, warm_up
 from ictus_service.errors import SettingsError
 from ictus_service.models.registry import Registry
 from ictus_service.node.service import Service
@@ -45,6 +45,8 @@ def run(
             service = Service(settings, state, keyring, registry)
             url = _url(settings, listener)
             server = _Server(_configure(service), lambda: (on_ready or _print_url)(url), stop)
+            if service.cluster.routes is not None:
+                await warm_up(service.cluster.routes)
             async with service.running():
                 await server.serve([listener])
             _log.info("stopped")

@@ -3,6 +3,7 @@
 import sqlite3
 from typing import Any
 
+import httpx
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse
@@ -69,6 +70,11 @@ def create_app(service: Service) -> ASGIApp:
     if origins := [origin.lower().rstrip("/") for origin in service.settings.allowed_origins]:
         return CORSMiddleware(guarded, allow_origins=origins, allow_methods=["*"], allow_headers=["*"])
     return guarded
+
+
+async def warm_up(app: ASGIApp) -> None:
+    """Ask for a page that is not there. FastAPI builds its routes on first use, which would hold the beds up."""
+    await httpx.ASGITransport(app).handle_async_request(httpx.Request("GET", "http://localhost/warm-up"))
 
 
 async def _answer(_: Request, error: Exception) -> Response:

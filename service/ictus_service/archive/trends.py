@@ -23,6 +23,8 @@ _STORED = np.dtype("<f2")
 _SHAPE = (60, 4)
 """Seconds × (p_ictal, p_early, score, alarm); NaN where nothing was judged."""
 _ROW = np.dtype([("minute", "<i8"), ("seconds", _STORED, _SHAPE)])
+_MINUTES_AT_ONCE = 500
+"""Indexing holds the interpreter, and this is a thread beside the event loop."""
 _PRUNED_AT_ONCE = 20_000
 
 Row = tuple[float, float, float | None, float | None, bool]
@@ -85,8 +87,11 @@ def compose(parts: Iterable[tuple[int, bytes]], grid: range, *, run: str) -> Tre
     """Return the trend of what `read` gave. Each part is moved along by some seconds."""
     start, step = grid.start, grid.step
     seconds = np.full((len(grid) * step, _SHAPE[1]), np.nan, np.float32)
-    for shift_s, data in parts:
-        rows = np.frombuffer(data, _ROW)
+    size = _MINUTES_AT_ONCE * _ROW.itemsize
+    for shift_s, piece in (
+        (shift_s, data[at : at + size]) for shift_s, data in parts for at in range(0, len(data), size)
+    ):
+        rows = np.frombuffer(piece, _ROW)
         places = (60 * rows["minute"][:, None] + np.arange(60) + shift_s - start).ravel()
         inside = (places >= 0) & (places < len(seconds))
         seconds[places[inside]] = np.fmax(seconds[places[inside]], rows["seconds"].reshape(-1, _SHAPE[1])[inside])
