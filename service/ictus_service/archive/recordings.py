@@ -26,6 +26,8 @@ _MOST_WAITING_BYTES = 256 * MEGABYTE
 _ENTRY_BYTES = 2048
 _BACKLOG_S = 30.0
 """Of one track. Only a replay or a stalled disk leaves this much waiting, and the heap would keep its size."""
+_SYNCS_AT_ONCE = 32
+"""Each second. On a larger ward a power cut costs more, rather than every alert waiting behind the syncs."""
 _SLOW_S = 10.0
 _PATIENCE_S = 20.0
 _SHORT_FOR_S = 600.0
@@ -60,7 +62,8 @@ class Recordings:
         self._writer = ThreadPoolExecutor(1, thread_name_prefix="recording")
         self._syncer = ThreadPoolExecutor(1, thread_name_prefix="syncing")
         self._syncing: Future[None] | None = None
-        self._unsynced: set[Path] = set()
+        self._unsynced: dict[Filed, None] = {}
+        """The longest unsynced first."""
         self._waiting: deque[float] = deque()
         """When each block in the queue was handed in."""
         # Each counter has one thread that adds to it.
@@ -125,7 +128,7 @@ class Recordings:
     def check(self) -> None:
         """Sync what was written, and watch the disk's speed and space. Call it every second."""
         if self._syncing is None or self._syncing.done():
-            self._syncing = self._syncer.submit(self._sync)
+            self._syncing = self._syncer.submit(self._sync, most=_SYNCS_AT_ONCE)
         with contextlib.suppress(IndexError):
             if time.monotonic() - self._waiting[0] > _SLOW_S:
                 self._on_disk_fault("the disk is too slow for the recording")
@@ -149,7 +152,7 @@ class Recordings:
     async def close(self) -> None:
         """Finish the queued work."""
         await asyncio.to_thread(self._writer.shutdown)
-        self._syncer.submit(self._sync)
+        self._syncer.submit(self._sync, most=None)
         await asyncio.to_thread(self._syncer.shutdown)
 
     async def _ask(self, job: Callable[[], Result]) -> Result:
@@ -195,35 +198,34 @@ class Recordings:
             give_back()
 
     def _append(self, track: Track, block: Block) -> None:
-        shelf, data = self._shelf, block.stored()
-        shelf.make_room(len(data) + len(track.layout.line()))
-        filed, file, now = track.filed, track.file, time.time()
-        fresh = filed is None or file is None or not _fits(filed, block, now) or not os.fstat(file.fileno()).st_nlink
-        if fresh or filed is None:
+        shelf, data, filed, now = self._shelf, block.stored(), track.filed, time.time()
+        shelf.make_room(len(data))
+        if filed is None or not _fits(filed, block, now):
             _close(track)
-            filed = Filed(track.admission, track.run_id, file_name(block.start_s, now), block.start_s, now)
-            shelf.add(filed)
             data = track.layout.line() + data
-        path, written = shelf.path(filed), 0
+            shelf.make_room(len(data))
+            shelf.add(filed := Filed(track.admission, track.run_id, file_name(block.start_s, now), block.start_s, now))
+        written = 0
         try:
             if track.file is None:
-                path.parent.mkdir(parents=True, exist_ok=True)
+                (path := shelf.path(filed)).parent.mkdir(parents=True, exist_ok=True)
                 track.filed, track.file = filed, io.FileIO(path, "a")
             if (written := track.file.write(data)) < len(data):
                 raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-            self._unsynced.add(path)
+            self._unsynced[filed] = None
         except OSError:
             _close(track)  # nothing after a torn block could be read
             raise
         finally:
             shelf.grew(filed, written)
-            if fresh and written < len(data):
+            if filed.size == written < len(data):
                 shelf.delete(filed)
 
-    def _sync(self) -> None:
-        for _ in range(len(self._unsynced)):
+    def _sync(self, *, most: int | None) -> None:
+        for filed in list(self._unsynced)[:most]:
+            del self._unsynced[filed]
             try:
-                with self._unsynced.pop().open("r+b", buffering=0) as file:
+                with self._shelf.path(filed).open("r+b", buffering=0) as file:
                     sync_file(file.fileno())
             except FileNotFoundError:
                 pass
