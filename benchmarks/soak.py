@@ -26,7 +26,7 @@ RATE_HZ = 400
 PIECE_S = 300
 FRAME = 400
 LIMITS_MB = {"recording_mb": 200, "clips_mb": 600}
-"""A day is 1,900 MB, so the oldest signal has to go. The clips fit."""
+"""A day is some 1,700 MB, so the oldest signal has to go. The clips fit."""
 
 
 def spoil(samples: np.ndarray, first: int, random: np.random.Generator) -> Iterator[Chunk]:

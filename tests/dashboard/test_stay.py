@@ -1,3 +1,5 @@
+from datetime import datetime
+
 import pytest
 from playwright.sync_api import expect
 
@@ -22,6 +24,12 @@ def test_a_stay_from_admission_to_erasure(open_page, client, start_bed, bed, pat
     stream = start_bed(bed, 700, samples=patient.record(700, [], take=3))
     page.get_by_role("link", name=MARKUP).click()
 
+    expect(page.locator(".ruler")).to_contain_text("11:35")
+    admitted_at = datetime.fromisoformat(client.admissions(bed)[0]["admitted_at"]).astimezone()
+    page.get_by_label("Time", exact=True).evaluate("(input, value) => (input.value = value)", f"{admitted_at:%FT%T}")
+    press("Go")
+    expect(page.locator(".ruler")).to_contain_text("0:05")
+    press("Latest")
     expect(page.locator(".ruler")).to_contain_text("11:35")
     press("−10 min")
     expect(page.locator(".ruler")).to_contain_text("1:35")
