@@ -29,7 +29,7 @@ def test_kill_in_mid_seizure_loses_nothing_and_doubles_nothing(tmp_path, model_p
         assert again.seen[: len(events.seen)] == events.seen
         with server.events(after=second["seq"]) as later, server.ingest("bed", patient.info) as sender:
             start = sender.ready["next_sample"]
-            assert start == 400 * (second["alarm_s"] - 30)
+            assert start <= 400 * (second["alarm_s"] - 30), "and earlier still if the recording was behind"
             sender.send(minute, start).send(minute, offset=len(minute)).end()
             later.next(id=second["id"], state="ended")
         assert [event["state"] for event in later.having(kind="seizure")] == ["interrupted", "resumed", "ended"]

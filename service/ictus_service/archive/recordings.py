@@ -5,6 +5,7 @@ import contextlib
 import errno
 import io
 import logging
+import math
 import os
 import time
 from collections import deque
@@ -14,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from ictus_service.archive.blocks import FILE_S, Block, Layout, file_name
+from ictus_service.archive.blocks import FILE_S, Block, Layout, Source, file_name
 from ictus_service.archive.shelf import Filed, Hold, Shelf
 from ictus_service.errors import UnavailableError
 from ictus_service.runtime.memory import give_back
@@ -144,6 +145,15 @@ class Recordings:
     async def locate(self, run_id: str, start_s: float, stop_s: float) -> list[Path]:
         """Return the files of a span, once all that was handed in has been written."""
         return await self._ask(lambda: self._shelf.locate(run_id, start_s, stop_s))
+
+    async def written_until_s(self, run_id: str, from_s: float) -> float:
+        """Return how far a run's files reach, if that is beyond a stream time."""
+
+        def look() -> float:
+            last = Source(self._shelf.locate(run_id, from_s, math.inf)[-1:], [])
+            return max([from_s, *(block.stop_s for block in last.blocks(data=False))])
+
+        return await self._ask(look)
 
     async def erase(self, admission: str) -> None:
         """Delete all of a stay."""

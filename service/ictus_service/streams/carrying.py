@@ -1,8 +1,11 @@
 """Carrying a bed on from the record that an earlier process or another node left."""
 
+import asyncio
+import contextlib
 from datetime import UTC, datetime
 
 from ictus_service.archive.clips import BEFORE_S
+from ictus_service.archive.recordings import Recordings
 from ictus_service.ledger.book import Ledger
 from ictus_service.models.registry import BUILT_IN
 from ictus_service.schemas.alerts import Alert
@@ -13,6 +16,7 @@ from ictus_service.streams.record import StreamRecord
 from ictus_service.streams.stay import Stay, new_admission
 
 _LONGEST_RESEND_S = 300.0
+_PATIENCE_S = 0.5
 
 
 def enter(record: StreamRecord, ledger: Ledger) -> None:
@@ -29,6 +33,14 @@ def enter(record: StreamRecord, ledger: Ledger) -> None:
             ledger.put(other.model_copy(update={"discharged_at": max(other.admitted_at, stay.admission.admitted_at)}))
     if stay.spell is not None:
         ledger.put(stay.spell)
+
+
+async def check_recording(record: StreamRecord, recordings: Recordings) -> None:
+    """Spare the sender what has reached this node's disk since the record was saved."""
+    if record.signal is not None and record.recorded_until is not None and not (record.lsl or record.ended):
+        with contextlib.suppress(OSError, TimeoutError):
+            looking = recordings.written_until_s(record.run_id, record.seconds(record.recorded_until))
+            record.recorded_until = round(await asyncio.wait_for(looking, _PATIENCE_S) * record.signal.rate_hz)
 
 
 def reached(record: StreamRecord, last: Alert | None) -> int:

@@ -173,6 +173,7 @@ class Ward:
         record = record.model_copy(deep=True)
         carrying.enter(record, self._context.ledger)
         last = await self._last_seizure(record)
+        await carrying.check_recording(record, self._context.recordings)
         stream = LiveStream(record, self._context, last_seizure=last)
         stream.next_sample = carrying.reached(record, last)
         stream.interrupt(why)
