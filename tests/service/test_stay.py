@@ -164,6 +164,17 @@ def test_next_patient_on_an_lsl_bed_is_not_judged_by_the_last_ones_model(server,
     assert [stay["discharged_at"] is None for stay in client.admissions(bed)] == [False, False]
 
 
+def test_deleting_a_bed_does_not_let_its_sender_pass_a_model_on_in_silence(server, client, bed, patient, minute):
+    for name, state in (("first", "quiet"), ("first", "quiet"), ("second", "unjudged")):
+        client.admit(bed, name)
+        with server.ingest(bed, patient.info) as sender:
+            sender.send(minute, 0, 2_000).sync()
+            assert server.stream(bed)["state"] == state
+            sender.end()
+        client.request("DELETE", f"/v1/streams/{bed}")
+    assert [alert["cause"] for alert in server.alerts(stream=bed)] == ["identity"]
+
+
 def test_only_a_changed_hello_overrules_the_ward_and_a_misfit_is_told(server, client, bed, patient, minute):
     client.admit(bed, "p", model="patient")
     with server.ingest(bed, patient.info, model="adaptive") as sender:

@@ -89,8 +89,8 @@ def judge_pace(faults: Faults, pace: float, *, steady: bool, nominal_hz: float, 
 
 
 def ask_who_it_is(faults: Faults, *, model: str, at_s: float) -> None:
-    """Ask whether signal that is back after a long break is that of the patient whose model judges it."""
-    question = f"Is this the same patient? Signal is back after a long break, and {model!r} is one patient's model"
+    """Ask whether signal that is back after a break is that of the patient whose model judges it."""
+    question = f"Is this the same patient? The signal has been away, and {model!r} was one patient's own model"
     faults.report("identity", f"{question}. Confirm on the bed's page, or admit the new patient", at_s=at_s)
 
 

@@ -220,9 +220,21 @@ class Ward:
 
     def _choose(self, stream: LiveStream, model: str, *, asked: str, by: str | None) -> None:
         stay = stream.record.stay
+        if by is None and stay.asked is None and not stay.chosen:
+            stay.unconfirmed = self._was_anothers(model, stay)
         changed, stay.asked = stay.choose(model, by_ward=by is not None), asked
         if changed or not self._context.ledger.events(stay.admission.id):
             stream.note("model", by=by)
+
+    def _was_anothers(self, model: str, stay: Stay) -> bool:
+        """Tell whether a model is the own one of another patient, who had this bed until it was deleted."""
+        ledger, admission = self._context.ledger, stay.admission
+        last = next((each for each in ledger.stays(admission.stream) if each.id != admission.id), None)
+        if last is None or last.patient in (None, admission.patient) or model not in self._registry.models:
+            return False
+        return any(event.model == model for event in ledger.events(last.id)) and bool(
+            self._registry.get(model).card().channels
+        )
 
     def _new_run(self, stream_id: str, model: str, **values: Any) -> LiveStream:
         """Return a run that is not the bed's yet, with a copy of its stay."""

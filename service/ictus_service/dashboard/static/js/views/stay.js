@@ -101,7 +101,7 @@ export function stayNotice(id) {
       "div",
       { class: "notice", role: "alert" },
       shape("doubt"),
-      h("p", {}, h("strong", {}, "Is this still ", h("bdi", {}, patient ?? "the same patient"), "? "), "The signal is back after a long break."),
+      h("p", {}, h("strong", {}, "Is this still ", h("bdi", {}, patient ?? "the same patient"), "? "), "The signal has been away, and the model is one patient's own."),
       h("button", { class: "strong", onclick: confirm }, "Same patient"),
       isAdmin() && h("button", { onclick: () => askToAdmit(id) }, "Another patient"),
     );
