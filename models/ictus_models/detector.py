@@ -78,7 +78,7 @@ class Detector:
         return [self._judge(observation) for observation in self._frontend.push(samples, first_sample)]
 
     def _judge(self, observation: Observation) -> EpochResult:
-        end_sample, epoch, reason, faults, suspect = observation
+        end_sample, epoch, reason, faults, suspect, saturated = observation
         end_s = end_sample / self._rate_hz
         if self._drift and epoch is not None:
             epoch = self._drift.push(epoch, self._frontend.quality, alarm=self._rule.on)
@@ -89,6 +89,8 @@ class Detector:
             verdict = self._scorer.push(epoch)
             if not isinstance(verdict, str):
                 alarm = self._rule.push(end_s, verdict)
+                if saturated and not alarm:
+                    return EpochResult(end_s, None, None, False, "bad_channels", faults, (), end_sample, None, *doubts)
                 calm = not alarm and verdict.p_ictal < self._rule.threshold / 2
                 self._changes.push(self._frontend.quality, calm=calm)
                 changed = self._changes.most_changed() if alarm else ()

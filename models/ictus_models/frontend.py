@@ -1,6 +1,6 @@
 """From a stream's samples to clean epochs of a model's channels. Training and detection share this code."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +48,8 @@ class Observation(NamedTuple):
     reason: Reason | None = None
     faults: tuple[tuple[str, str], ...] = ()
     suspect: tuple[str, ...] = ()
+    saturated: bool = False
+    """Whether the epoch is so clipped that it can show a seizure, but cannot rule one out."""
 
 
 class Frontend:
@@ -146,15 +148,20 @@ class Frontend:
         codes = self.quality.codes.tolist()
         faults = tuple((label, quality.FAULTS[code]) for label, code in zip(self.labels, codes, strict=True) if code)
         bad = [channel for channel, code in enumerate(codes) if code > quality.USABLE]
-        # With the focus flat, or driven off the scale by a seizure, quiet stand-ins would report calm.
-        judged = 3 * len(bad) <= len(codes) and not self._focus.issubset(bad)
-        suspect = self._rhythms.push(end_sample / self.info.rate_hz, epoch, self.quality, judged=judged) if bad else ()
+        judged = self._can_spare(bad)
+        clear = judged and self._can_spare({*bad, *np.flatnonzero(self.quality.saturated).tolist()})
+        end_s = end_sample / self.info.rate_hz
+        suspect = self._rhythms.push(end_s, epoch, self.quality, judged=clear) if bad or not clear else ()
         if not judged:
             n_implausible = sum(code >= quality.TOO_LARGE for code in codes)
             reason: Reason = "amplitude" if 2 * n_implausible > len(bad) else "bad_channels"
             return Observation(end_sample, None, reason, faults, suspect)
         mended = self._with_stand_ins(epoch, bad) if bad else epoch
-        return Observation(end_sample, self._to_judge(mended), None, faults, suspect)
+        return Observation(end_sample, self._to_judge(mended), None, faults, suspect, not clear)
+
+    def _can_spare(self, channels: Collection[int]) -> bool:
+        """With the focus flat, or driven off the scale by a seizure, quiet stand-ins would report calm."""
+        return 3 * len(channels) <= len(self.labels) and not self._focus.issubset(channels)
 
     def _with_stand_ins(self, epoch: Samples, bad: list[int]) -> Samples:
         """Fill each bad channel from the good one nearest in rank.

@@ -47,7 +47,7 @@ class RhythmWatch:
         large = (codes == SATURATED) | (codes == TOO_LARGE)
         sound = codes <= USABLE
         if not judged:
-            large |= sound & (level_uv > _LARGE * self._usual_uv)
+            large |= quality.saturated | sound & (level_uv > _LARGE * self._usual_uv)
         followed_uv = self._usual_uv + step_s / _USUAL_S * (level_uv - self._usual_uv)
         self._usual_uv[sound] = np.where(np.isnan(followed_uv), level_uv, followed_uv)[sound]
         now = np.zeros(len(codes))

@@ -72,6 +72,8 @@ class QualityCheck:
         self.codes = np.zeros(len(limits), np.uint8)
         self.levels = lane_array(3, len(limits))
         """Rows: standard deviation, mean absolute step (line length), and the share of power at mains."""
+        self.saturated = np.zeros(len(limits), np.bool_)
+        """Whether each is heavily clipped, even if its code lets it be judged."""
         self._sources = sources
         self._hop_s = float(hop_s)
         self._grace_s = np.zeros(len(limits))
@@ -82,7 +84,7 @@ class QualityCheck:
     def push(self, raw: Samples, prepared: Samples) -> int:
         """Return the number of channels with a fault."""
         settings = self._sources, self._tones, self._roughness, self._hop_s, self.limits
-        return _judge(raw, prepared, *settings, self._grace_s, self.levels, self.codes)
+        return _judge(raw, prepared, *settings, self._grace_s, self.levels, self.saturated, self.codes)
 
 
 @lru_cache(maxsize=16)
@@ -162,6 +164,7 @@ def _judge(
     limits: Samples,
     grace_s: NDArray[np.float64],
     levels: Samples,
+    saturated: NDArray[np.bool_],
     codes: NDArray[np.uint8],
 ) -> int:
     shares = _contact(raw)
@@ -175,13 +178,14 @@ def _judge(
             if column >= 0:
                 constant, railed = max(constant, shares[0, column]), max(railed, shares[1, column])
         humming = _HUM_ROUGHNESS * roughness * deviation * math.sqrt(mains) > step / 2
-        earned_s = -hop_s if railed >= _SATURATED_SHARE else _RECOVERY * hop_s
+        saturated[channel] = railed >= _SATURATED_SHARE
+        earned_s = -hop_s if saturated[channel] else _RECOVERY * hop_s
         grace_s[channel] = min(max(grace_s[channel] + earned_s, 0.0), _CLIPPED_FOR_S)
         if not math.isfinite(deviation):
             code = MISSING
         elif constant == 1:
             code = FLAT
-        elif railed >= _SATURATED_SHARE and (constant >= held or grace_s[channel] == 0):
+        elif saturated[channel] and (constant >= held or grace_s[channel] == 0):
             code = SATURATED
         elif constant >= _FLAT_SHARE and railed < _FLAT_SHARE:
             code = FLAT

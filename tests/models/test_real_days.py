@@ -55,6 +55,13 @@ def test_a_disturbed_seizure_gives_one_alarm_in_time(detect, ictal, name):
     assert rises_s == [pytest.approx(SEIZURE.onset_s + 4, abs=4)]
 
 
+def test_heavily_clipped_signal_is_a_seizure_or_unjudged_but_never_calm(detect, calm, ictal):
+    for samples, judged in ((calm, False), (ictal, True)):
+        results = [each for each in detect((samples * (1 + 9 * DURING)).clip(-200, 200)) if 32 < each.end_s < 50]
+        assert all(each.alarm or each.reason == "bad_channels" for each in results)
+        assert results[len(results) // 2].alarm == judged
+
+
 @pytest.mark.parametrize(
     ("change", "kind", "words"),
     [

@@ -48,7 +48,7 @@ def test_levels_are_deviation_and_line_length():
     np.testing.assert_allclose(judge(EEG).levels[:2, 0], [EEG.std(), np.abs(np.diff(EEG)).mean()], rtol=1e-5)
 
 
-HARDENED = Limits(held_s=0.6, muscle_uv=1500.0)
+HARDENED = Limits(mains_uv=300.0, held_s=0.6, muscle_uv=1500.0)
 
 
 def codes_of(*epochs):
@@ -79,5 +79,5 @@ def test_strong_muscle_is_judged_but_a_machines_interference_is_not():
 
 
 def test_hum_that_is_judged_over_the_background_is_judged_over_a_large_seizure_too():
-    hum = 280 * np.sin(2 * np.pi * 60 * TIME_S)
-    assert codes_of(hum + EEG, 2 * hum + 12 * EEG) == [0, 0]
+    hum = 380 * np.sin(2 * np.pi * 60 * TIME_S)
+    assert codes_of(hum + EEG, hum + 6 * EEG) == [0, 0]
