@@ -7,6 +7,8 @@ from ictus_signals.channels import format_labels
 
 DOUBTS: tuple[Cause, ...] = ("suspect", "identity", "model", "rate", "drift")
 """The most pressing first."""
+_SLOW_TO_SHOW: tuple[Cause, ...] = ("rate", "drift")
+_CARRIED_OVER = "Not yet seen to have gone. "
 _DRIFT_SHOWS_AFTER_S = 90.0
 """A new detector takes a minute and more to notice a drift, so until then it cannot say that one has gone."""
 _SUSPECT_LINGERS_S = 10.0
@@ -86,6 +88,18 @@ def judge_pace(faults: Faults, pace: float, *, steady: bool, nominal_hz: float, 
         cause += ", or this is a replay that does not say so" if pace > 1 else ", or samples are lost on the way"
         message = f"Wrong rate: samples arrive at {pace * nominal_hz:.0f} Hz, not the declared {nominal_hz:g} Hz"
         faults.report("rate", f"{message}, so a seizure can be missed. Most likely {cause}", at_s=at_s)
+
+
+def lasting_doubts(faults: Faults) -> dict[Cause, str]:
+    """Return the messages of the doubts that would take a while to show again."""
+    return {cause: faults.active[cause].message for cause in _SLOW_TO_SHOW if cause in faults.active}
+
+
+def renew_doubts(faults: Faults, doubts: dict[Cause, str], *, is_replay: bool, at_s: float) -> None:
+    """Raise them again, for their own rules to clear."""
+    for cause, message in doubts.items():
+        if cause != "rate" or not is_replay:
+            faults.report(cause, _CARRIED_OVER + message.removeprefix(_CARRIED_OVER), at_s=at_s)
 
 
 def ask_who_it_is(faults: Faults, *, model: str, at_s: float) -> None:

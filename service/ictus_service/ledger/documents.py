@@ -62,6 +62,15 @@ class Spell(BaseModel):
     end_s: float
 
 
+class Parting(BaseModel):
+    """Left by a bed that is taken off the ward: the model that its sender named, and when that had its patient."""
+
+    id: str
+    admission: str
+    asked: str | None
+    signal_at: float | None
+
+
 class Erasure(BaseModel):
     """All that is left of an erased stay. It tells every node what to delete."""
 
@@ -73,13 +82,14 @@ class Erasure(BaseModel):
     erased_at: datetime
 
 
-Document = Admission | Run | StoredMark | StayEvent | Spell | Erasure
+Document = Admission | Run | StoredMark | StayEvent | Spell | Parting | Erasure
 _KINDS: dict[str, type[Document]] = {
     "admission": Admission,
     "run": Run,
     "mark": StoredMark,
     "event": StayEvent,
     "spell": Spell,
+    "parting": Parting,
     "erasure": Erasure,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}

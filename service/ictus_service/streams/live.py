@@ -10,7 +10,7 @@ from typing import cast
 
 from ictus_models.detector import Detector
 from ictus_models.results import EpochResult, Reason
-from ictus_service.alerts.doubts import DOUBTS, ask_who_it_is, judge_pace, tell_of_misfit
+from ictus_service.alerts.doubts import DOUBTS, ask_who_it_is, judge_pace, lasting_doubts, renew_doubts, tell_of_misfit
 from ictus_service.alerts.faults import BehindRule
 from ictus_service.alerts.seizures import REJOIN_S
 from ictus_service.archive.clips import clip_of
@@ -26,7 +26,8 @@ from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
 from ictus_service.streams.judging import Judge
 from ictus_service.streams.meters import PaceMeter, RateMeter
-from ictus_service.streams.record import StreamRecord
+from ictus_service.streams.overdue import Latecomers
+from ictus_service.streams.record import Overdue, StreamRecord
 from ictus_service.streams.recorder import Recorder
 from ictus_service.streams.stay import Stay
 from ictus_service.streams.timeline import Timeline
@@ -80,6 +81,9 @@ class LiveStream:
         self.account = Account(record, context.ledger)
         self._context = context
         self._delays: Delays | None = None
+        self._late = Latecomers(record, context)
+        self._blank_s = 0.0
+        """The stream time since an epoch last had a patient's signal, but for pauses."""
         self._pace = PaceMeter(resuming=record.next_sample > 0 and not record.lsl)
         self._behind = BehindRule(context.settings.behind_s)
         self._has_had_samples = record.next_sample > 0 or last_seizure is not None
@@ -124,6 +128,7 @@ class LiveStream:
         if self.record.ended or not self.tally.received:
             self.heard_at = time.monotonic()
         self.feed, self.trouble, self.record.ended, self.record.replay = feed, None, False, replay
+        self._late.close()
         if self.account.reason == "ended":
             self.account.switch("waiting")
 
@@ -166,14 +171,20 @@ class LiveStream:
         if not len(samples):
             return []
         self.heard_at, now, rate_hz = time.monotonic(), time.time(), history.signal.rate_hz
-        if "signal_lost" in self.faults.active or not self._has_had_samples or self.record.stay.vacant:
-            self._regain(first / rate_hz)
-        self._check_break(now, gap_s=(first - self.next_sample) / rate_hz, fitted=fitted)
+        if self.record.overdue is not None:
+            first, samples = self._set_aside(first, samples, self.record.overdue)
+            if not len(samples):
+                return []
+        if "signal_lost" in self.faults.active or not self._has_had_samples or self._is_newcomer(now):
+            self._regain(first / rate_hz, now)
+        # A gap at the start of a run is only where its count begins, and one after a pause was expected.
+        since = self.next_sample if self.next_sample > self.record.blind_until else max(first, self.record.blind_until)
         history.write(first, samples)
         self.next_sample = history.stop
         self.tally.received += len(samples)
         self.account.ahead_s += self.timeline.push(first / rate_hz, history.stop / rate_hz, now)
         if self.record.stay.pause is None:
+            self._blank_s += max(history.stop - since, 0) / rate_hz
             results = self._detect(first, samples, fitted, history)
             self._keep_pace(rate_hz)
         else:
@@ -201,19 +212,24 @@ class LiveStream:
 
     def pause(self, pause: Pause) -> None:
         """Record, but judge and raise nothing. To the detector the pause is a gap, so it learns nothing from it."""
+        self.record.stay.end_pause(time.time())
         self.record.stay.pause, self.latest = pause, None
         self.record.blind_until = max(self.next_sample, self.record.blind_until)
         self.interrupt("the bed was paused")
-        self.faults.clear_all(at_s=self.now_s)
+        self._close_faults()
         self.account.switch("paused")
         self.note("paused", by=pause.by)
 
     def resume(self, *, by: str | None) -> None:
         """End a pause, if there is one."""
         stay = self.record.stay
-        if stay.pause is not None:
-            stay.pause, self.latest = None, None
-            stay.signal_at = stay.signal_at and time.time()  # whoever paused the bed expected the break
+        if (pause := stay.pause) is not None:
+            # A backlog that reaches back before the pause is judged whole, since a seizure may lie in that part.
+            if self.record.overdue is None and not self._overdue(pause.started_at.timestamp()):
+                self.record.overdue = self._overdue(min(time.time(), pause.ends_at.timestamp()))
+            stay.end_pause(time.time())
+            self.latest = None
+            self.judge.drift.start_afresh()
             self.heard_at, self._pace = time.monotonic(), PaceMeter(resuming=True)
             self.judge.quality.excuse_gap(until_s=self.now_s)
             self.account.switch(self._idle_reason())
@@ -221,6 +237,9 @@ class LiveStream:
 
     def change_stay(self, stay: Stay, history: History | None, fitted: Fitted | None) -> Admission:
         """Begin another stay in the same count of samples, with nothing of the last. Return that one's admission."""
+        self._expect_backlog(time.time())
+        is_heard = time.monotonic() - self.heard_at < self._context.settings.signal_lost_s
+        stay.trailing = stay.vacant and is_heard and self.feed is not None
         self._wind_up("the stay has ended")
         ended = self.close_stay()
         stay.admission = stay.admission.model_copy(update={"admitted_at": ended.discharged_at})
@@ -259,6 +278,8 @@ class LiveStream:
                 self.release()
         elif silent_s < settings.signal_lost_s:
             self._behind.watch(self.faults, self.lag_s, now=now, heard_at=self.heard_at, at_s=self.now_s)
+        elif record.stay.trailing:
+            self._stand_empty()
         elif "signal_lost" not in self.faults.active and not record.stay.vacant and (record.signal or record.lsl):  # noqa: SIM102
             if self._has_had_samples or silent_s > _FIRST_SAMPLE_S:
                 self._lose()
@@ -284,6 +305,7 @@ class LiveStream:
         """Let go of the bed, leaving the alerts to whoever carries the run on."""
         self._let_go(reason)
         self.flush()
+        self._late.close()
         if self.recorder is not None:
             self.recorder.finish()
         self.account.close()
@@ -332,10 +354,42 @@ class LiveStream:
 
     def _wind_up(self, reason: str) -> None:
         self.interrupt(reason)
-        self.faults.clear_all(at_s=self.now_s)
+        self._close_faults()
+        self._late.close()
+        self.record.stay.trailing = False
         if self.recorder is not None:
             self.recorder.finish()
         self.timeline.end(self.reached_s)
+
+    def _close_faults(self) -> None:
+        self.record.stay.doubts = self.record.stay.doubts | lasting_doubts(self.faults)
+        self.faults.clear_all(at_s=self.now_s)
+
+    def _overdue(self, moment: float) -> Overdue | None:
+        self.timeline.settle()
+        reached = max(self.next_sample, self.record.next_sample)
+        return self._late.expect(self.timeline.known, moment, next_sample=reached, connected=self.feed is not None)
+
+    def _expect_backlog(self, now: float) -> None:
+        """Note what the sender still owes the stay that ends now."""
+        record, owed = self.record, self.record.overdue
+        if owed is not None and owed.stay is not None and record.signal is not None:
+            owed.until, owed.at = owed.until + round((now - owed.at) * record.signal.rate_hz), now
+        elif owed := self._overdue(now):
+            owed.stay = (record.stay.admission.id, record.run_id, owed.until)
+        record.overdue = owed
+
+    def _set_aside(self, first: int, samples: Samples, overdue: Overdue) -> tuple[int, Samples]:
+        """Keep overdue samples from the detector, and return those that are this stay's."""
+        record, count = self.record, self._late.count(first, len(samples), self.heard_at)
+        if count:
+            record.blind_until = max(first + count, record.blind_until)
+        if not count or overdue.stay is None:
+            return first, samples
+        self.tally.received += count
+        self.tally.lost += self._late.file(first, samples[:count])
+        self.next_sample = record.first_sample = first + count
+        return first + count, samples[count:]
 
     def _realign(self, first: int, samples: Samples, recorder: Recorder) -> tuple[int, Samples]:
         if first < self.next_sample:
@@ -351,16 +405,13 @@ class LiveStream:
                 self.changed |= self.account.switch("gap", ago_s=time.monotonic() - self.heard_at)
         return first, samples
 
-    def _check_break(self, now: float, *, gap_s: float, fitted: Fitted) -> None:
-        stay = self.record.stay
-        if (last := stay.signal_at) is not None and not gap_s and abs(now - last) < 1:
-            return
-        stay.signal_at = now
-        # A gap at the start of a run is only where its count begins, and one after a pause was expected.
-        gap_s *= self.next_sample > self.record.blind_until
-        is_long = last is not None and max(now - last, gap_s) > self._context.settings.long_break_s
+    def _check_break(self, fitted: Fitted) -> None:
+        """Note an epoch with a patient's signal. Flat or missing samples are nobody's, and so do not end a break."""
+        stay, now = self.record.stay, time.time()
+        break_s = 0.0 if stay.signal_at is None else max(now - stay.signal_at, self._blank_s)
+        stay.signal_at, self._blank_s = now, 0.0
         is_a_patient = stay.admission.patient is not None or not self.record.is_replay
-        if is_long and is_a_patient and fitted.is_one_patients and stay.pause is None:
+        if break_s > self._context.settings.long_break_s and is_a_patient and fitted.is_one_patients:
             stay.unconfirmed = self.changed = True
 
     def _detect(self, first: int, samples: Samples, fitted: Fitted, history: History) -> list[EpochResult]:
@@ -370,7 +421,12 @@ class LiveStream:
         results = fitted.detector.push(samples, first_sample=first)
         if results and results[0].end_sample <= blind_until:  # the epoch that the pause broke off
             del results[0]
+        if results and (doubts := self.record.stay.doubts):
+            self.record.stay.doubts, self.changed = {}, True
+            renew_doubts(self.faults, doubts, is_replay=self.record.is_replay, at_s=self.now_s)
         for result in results:
+            if result.reason in (None, "learning"):
+                self._check_break(fitted)
             self.latest = result
             self._context.hub.publish(self.id, result)
             self.trend.push(result)
@@ -393,6 +449,7 @@ class LiveStream:
         self.record.blind_until, self.account.position_s = max(stop, self.record.blind_until), self.now_s
         if end_s <= first / rate_hz:
             return []
+        self.changed = True  # after a crash, the saved `blind_until` keeps these samples from the detector
         result = EpochResult(float(end_s), None, None, False, _PAUSED, end_sample=min(stop, round(end_s * rate_hz)))
         self._context.hub.publish(self.id, result)
         return [result]
@@ -414,7 +471,24 @@ class LiveStream:
         self.interrupt("the signal was lost")
         self.changed |= self.account.switch("no_signal", ago_s=time.monotonic() - self.heard_at)
 
-    def _regain(self, at_s: float) -> None:
-        self._has_had_samples, self.record.stay.vacant, self.changed = True, False, True
+    def _stand_empty(self) -> None:
+        """The discharged patient has been unplugged. That is no fault, unless it hides a seizure."""
+        self.record.stay.trailing, self.changed = False, True
+        if self.seizures.active or "suspect" in self.faults.active:
+            self._lose()
+        else:
+            self.latest = None
+            self.faults.clear_all(at_s=self.now_s)
+            self.account.switch("waiting", ago_s=time.monotonic() - self.heard_at)
+
+    def _is_newcomer(self, now: float) -> bool:
+        """Tell whether a sample shows that somebody lies in a bed that was taken for empty."""
+        stay, long_s = self.record.stay, self._context.settings.long_break_s
+        return stay.vacant and (not stay.trailing or now - stay.admission.admitted_at.timestamp() > long_s)
+
+    def _regain(self, at_s: float, now: float) -> None:
+        if self._is_newcomer(now):
+            self.record.stay.vacant = self.record.stay.trailing = False
+        self._has_had_samples = self.changed = True
         self.faults.clear("signal_lost", at_s=at_s)
         self.judge.quality.excuse_gap(until_s=at_s)

@@ -17,6 +17,15 @@ from ictus_service.streams.stay import Stay
 SCHEMA = "CREATE TABLE IF NOT EXISTS streams (id TEXT PRIMARY KEY, record TEXT NOT NULL)"
 
 
+class Overdue(BaseModel):
+    """The samples before `until` were taken before the Unix time `at`, when a pause or a stay ended."""
+
+    until: int
+    at: float
+    stay: tuple[str, str, int] | None = None
+    """If it was a stay: its admission, the id of its run, and the sample at which it ended."""
+
+
 class StreamRecord(BaseModel):
     """One run of a stream. `model` is the one in use."""
 
@@ -37,6 +46,7 @@ class StreamRecord(BaseModel):
     """Where the present stay began."""
     blind_until: int = 0
     """Where the last pause ended, or the stay began. No detector is given what came before."""
+    overdue: Overdue | None = None
     recorded_until: int | None = None
     """Where the recording may have a hole after a crash."""
     ended: bool = False

@@ -5,8 +5,12 @@ from datetime import UTC, datetime
 
 from pydantic import BaseModel
 
-from ictus_service.ledger.documents import Spell
+from ictus_service.ledger.documents import Parting, Spell
+from ictus_service.schemas.alerts import Cause
+from ictus_service.schemas.common import derived_id
 from ictus_service.schemas.stays import Admission, Pause
+
+_LONG_AGO = 0.0
 
 
 class Stay(BaseModel):
@@ -20,9 +24,13 @@ class Stay(BaseModel):
     threshold: float | None = None
     pause: Pause | None = None
     vacant: bool = False
-    """Begun by a discharge, and without a sample since. Nobody misses its signal."""
+    """Begun by a discharge, and without new signal since. Nobody misses its signal."""
+    trailing: bool = False
+    """Whether the signal that was running at the discharge still is."""
     signal_at: float | None = None
-    """The Unix time at which this model was last known to have this patient."""
+    """The Unix time at which this model was last known to have this patient, moved on by the pauses since."""
+    doubts: dict[Cause, str] = {}
+    """The messages of alerts that a pause or the end of a run closed before their cause was seen to have gone."""
     unconfirmed: bool = False
     """Whether the ward has been asked if it is the same patient."""
     spell: Spell | None = None
@@ -38,7 +46,34 @@ class Stay(BaseModel):
         self.chosen = by_ward or (self.chosen and not changed)
         if changed:
             self.threshold = self.signal_at = None
+            self.doubts = {cause: message for cause, message in self.doubts.items() if cause != "drift"}
         return changed
+
+    def end_pause(self, now: float) -> None:
+        """Whoever paused the bed expected a break for that long, but not the one before or after."""
+        if self.pause is not None and self.signal_at is not None:
+            self.signal_at += max(0.0, min(now, self.pause.ends_at.timestamp()) - self.pause.started_at.timestamp())
+        self.pause = None
+
+    def parting(self) -> Parting:
+        """Return what the bed's next stay must know, if the bed is forgotten in between."""
+        goes_on = self.admission.patient is None and self.model == self.asked and not self.unconfirmed
+        signal_at, admission = self.signal_at if goes_on else _LONG_AGO, self.admission.id
+        return Parting(id=parting_id(admission), admission=admission, asked=self.asked, signal_at=signal_at)
+
+    def follow(self, parting: Parting | None) -> None:
+        """Begin on a bed that was forgotten, whose sender may still name the last patient's model."""
+        if parting is None or self.chosen:
+            return
+        if self.admission.patient is not None:
+            self.asked = parting.asked
+        elif self.model == parting.asked:
+            self.signal_at = parting.signal_at
+
+
+def parting_id(admission: str) -> str:
+    """Return the id of a stay's `Parting`."""
+    return derived_id(admission, "parting")
 
 
 def new_admission(stream: str, patient: str | None = None) -> Admission:

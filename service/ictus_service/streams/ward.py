@@ -10,7 +10,7 @@ from typing import Any
 
 from ictus_service.alerts.store import AlertFilter
 from ictus_service.errors import ConflictError, FullError, NotFoundError, TakenError
-from ictus_service.ledger.documents import Document, StoredMark
+from ictus_service.ledger.documents import Document, Parting, StoredMark
 from ictus_service.models.registry import Registry
 from ictus_service.runtime.logs import fields
 from ictus_service.runtime.tasks import Tasks
@@ -27,7 +27,7 @@ from ictus_service.streams.live import LiveStream
 from ictus_service.streams.lsl_feed import LslFeed
 from ictus_service.streams.peers import Peers
 from ictus_service.streams.record import StreamRecord
-from ictus_service.streams.stay import Stay, new_admission
+from ictus_service.streams.stay import Stay, new_admission, parting_id
 from ictus_signals.lsl import SourceNotFoundError
 
 _VACATE_S = 3.0
@@ -100,6 +100,8 @@ class Ward:
             model = old.record.stay.model_for(attachment.model) if old and by is None else attachment.model
             stream = self._new_run(stream_id, model, lsl=attachment)
             stream.record.stay.model, stream.record.stay.asked = model, attachment.model
+            if by is not None:
+                stream.record.stay.signal_at = None  # on a new bed, a person has just vouched for the model
             # The old attachment reads on until the new one has proved itself, so a typing error costs nothing.
             feed = self._read(stream, attachment, held=not wait)
             try:
@@ -124,6 +126,7 @@ class Ward:
         await self._take(stream_id)
         if stream_id in self.streams:
             return self.streams[stream_id]
+        stay.follow(self._parting(stream_id))
         return self._install(LiveStream(StreamRecord(id=stream_id, model=stay.model, stay=stay), self._context))
 
     async def detach(self, stream_id: str) -> LiveStream:
@@ -240,7 +243,14 @@ class Ward:
         """Return a run that is not the bed's yet, with a copy of its stay."""
         old = self.streams.get(stream_id)
         stay = old.record.stay.model_copy() if old else Stay(admission=new_admission(stream_id), model=model)
+        if old is None:
+            stay.follow(self._parting(stream_id))
         return LiveStream(StreamRecord(id=stream_id, model=model, stay=stay, **values), self._context)
+
+    def _parting(self, stream_id: str) -> Parting | None:
+        ledger = self._context.ledger
+        found = (ledger.find(stay.id, parting_id(stay.id)) for stay in ledger.stays(stream_id))
+        return next((each for each in found if isinstance(each, Parting) and each.asked), None)
 
     def _install(self, stream: LiveStream) -> LiveStream:
         if (old := self.streams.get(stream.id)) is not None:
@@ -267,6 +277,7 @@ class Ward:
         stream.end(reason)
         stream.note("discharged", by=by)
         stream.close_stay()
+        self._context.ledger.put(stream.record.stay.parting())
         self.drop(stream.id, reason)
 
     def _read(self, stream: LiveStream, attachment: Attachment, *, held: bool) -> LslFeed:
