@@ -176,6 +176,29 @@ def test_stays_are_valid_bids_with_their_missed_seizures_and_background(service,
         assert 18 < starts_s[0] < 150 < starts_s[-1] <= 360
 
 
+def test_seizure_with_two_marks_is_exported_once_and_is_no_background_in_the_next_run(
+    service, client, bed, patient, tmp_path
+):
+    hello, samples = {"model": "patient", "rate_hz": 400, "channels": patient.info.channels}, patient.record(60, [])
+    with client.stream(bed, **hello, replay=True) as stream:
+        stream.send(samples)
+    client.mark(bed, 50, duration_s=40)
+    client.mark(bed, 53)
+    with client.stream(bed, **hello, replay=True) as stream:
+        stream.send(samples)
+    export = ["export", "--url", service.url, "--stream", bed, "--background=5", "--out", tmp_path / "out", "--json"]
+    (counts,) = json.loads(invoke(*export))["streams"]
+    assert [counts[name] for name in ("seizures", "missed", "background_s", "left_out")] == [1, 1, 0, {}]
+    assert [read_seizures(open_recording(path)) for path in find_recordings([tmp_path / "out"])] == [[(30, 10)]]
+
+
+def test_marks_within_a_reviewed_alert_leave_its_label_whole():
+    reviewed = alert(offset_s=131, run_id="r", clip_start_s=70)
+    same = {"run_id": "r", "alarm_s": 100}
+    marks = [mark(id="a", onset_s=101, **same), mark(id="b", onset_s=104, same_as="a", **same)]
+    assert possible_seizures(events_of([reviewed], marks)) == [(97, 131)]
+
+
 def test_whole_loop_from_an_adaptive_alert_to_a_trained_model_on_the_running_stream(
     service, client, bed, patient, tmp_path
 ):

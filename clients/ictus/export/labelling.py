@@ -1,7 +1,9 @@
 """Deciding which signal has labels that are known to be true. All times are the stream's, in seconds."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from ictus_signals.stream import Seizure
@@ -73,7 +75,7 @@ def events_of(alerts: Sequence[Alert], marks: Sequence[Alert]) -> list[Alert]:
         if _is_misplaced(alert):
             event |= {"verdict": None, "onset_s": None, "offset_s": None, "unfit": "reviewed outside its clip"}
         events[alert["run_id"], alert["alarm_s"]] = event
-    for mark in marks:
+    for mark in _one_for_each_seizure(marks):
         key = (mark["run_id"], mark["alarm_s"])
         alert = events.get(key, {})
         is_label = bool(mark["duration_s"] or mark["verdict"])
@@ -87,6 +89,25 @@ def events_of(alerts: Sequence[Alert], marks: Sequence[Alert]) -> list[Alert]:
 def possible_seizures(events: Iterable[Alert]) -> list[Span]:
     """Return where a run's events may have had a seizure."""
     return [event.get("extent") or _extent(event) for event in events if event["verdict"] != "rejected"]
+
+
+def seizures_of_other_runs(events: Sequence[Alert], runs: Sequence[Alert]) -> dict[str, list[Span]]:
+    """Return, in each run's own time, where the stay's other runs may have had a seizure. One can outlast its run."""
+    shifts_s, reached_s, ended_at = {}, 0.0, None
+    for run in runs:
+        if ended_at is not None:
+            between = datetime.fromisoformat(run["started_at"]) - datetime.fromisoformat(ended_at)
+            reached_s += max(between.total_seconds(), 0.0)
+        shifts_s[run["run_id"]] = shift_s = reached_s - run["start_s"]
+        reached_s, ended_at = run["end_s"] + shift_s, run["ended_at"]
+    found: dict[str, list[Span]] = defaultdict(list)
+    for run in runs:
+        spans = possible_seizures(event for event in events if event["run_id"] == run["run_id"])
+        begun = [span for span in spans if span.start_s <= run["end_s"]]
+        for run_id in shifts_s.keys() - {run["run_id"]}:
+            by_s = shifts_s[run["run_id"]] - shifts_s[run_id]
+            found[run_id] += [Span(span.start_s + by_s, span.stop_s + by_s) for span in begun]
+    return found
 
 
 def recorded_clip(event: Alert, recorded: Iterable[Span]) -> Span | None:
@@ -144,10 +165,26 @@ def spread(spans: Sequence[tuple[str, Span]], wanted_s: float) -> list[tuple[str
     return chosen
 
 
+def _one_for_each_seizure(marks: Sequence[Alert]) -> list[Alert]:
+    """Join the marks of each seizure. One with neither an end nor a review does not move a confirmed onset."""
+    seizures: dict[str, list[Alert]] = defaultdict(list)
+    for mark in marks:
+        seizures[mark.get("same_as") or mark["id"]].append(mark)
+    joined: list[Alert] = []
+    for group in seizures.values():
+        verdict = next((mark["verdict"] for mark in group if mark["verdict"]), None)
+        trusted = (mark for mark in group if not verdict or mark["verdict"] or mark["duration_s"])
+        first = min(trusted, key=lambda mark: mark["onset_s"])
+        ends_s = [mark["onset_s"] - first["onset_s"] + mark["duration_s"] for mark in group if mark["duration_s"]]
+        last_s = max(mark["onset_s"] for mark in group)
+        joined.append({**first, "verdict": verdict, "duration_s": max(ends_s, default=None), "last_onset_s": last_s})
+    return joined
+
+
 def _as_event(mark: Alert, alert: Alert) -> Alert:
     onset_s, duration_s = mark["onset_s"], mark["duration_s"]
     offset_s = onset_s + (duration_s or SURE_S)
-    extent = Span(onset_s, onset_s + (duration_s or UNKNOWN_LENGTH_S))
+    extent = Span(onset_s, onset_s + duration_s if duration_s else mark["last_onset_s"] + UNKNOWN_LENGTH_S)
     if alert and not duration_s:
         extent = Span(onset_s, max(extent.stop_s, _extent(alert).stop_s))
     is_label = bool(duration_s or mark["verdict"])

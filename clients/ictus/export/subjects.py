@@ -52,6 +52,7 @@ class Subject:
         self._alerts = list(client.alerts(stream=stream, admission=admission, reviewable=True))[::-1]
         self._marks = [mark for mark in client.marks(stream, admission=admission) if mark["verdict"] != "rejected"]
         self._runs: dict[str, Alert] = {}
+        self._elsewhere: dict[str, list[Span]] = {}
         self._written: dict[str, list[Span]] = defaultdict(list)
 
     def write(self, *, background_s: float) -> None:
@@ -62,6 +63,7 @@ class Subject:
         self._runs = {run["run_id"]: run for run in self._client.runs(result.stream, admission=result.admission)}
         result.unreachable = sorted({node for run in self._runs.values() for node in run["unreachable"]})
         events = labelling.events_of(self._alerts, self._marks)
+        self._elsewhere = labelling.seizures_of_other_runs(events, list(self._runs.values()))
         for event in sorted(events, key=lambda event: event["verdict"] != "confirmed"):
             if self._since is not None and datetime.fromisoformat(event["raised_at"]) < self._since:
                 continue
@@ -82,8 +84,11 @@ class Subject:
         if (clip := labelling.recorded_clip(event, recorded)) is None:
             return _GONE
         others = [other for other in events if other["run_id"] == run_id and other is not event]
+        # Where another run's seizure overlaps this one, it is this one.
+        own = labelling.possible_seizures([event])
+        carried = [part for span in self._elsewhere.get(run_id, []) for part in labelling.without([span], own)]
         excerpt = labelling.choose_excerpt(
-            event, clip, avoid=[*labelling.possible_seizures(others), *self._written[run_id]]
+            event, clip, avoid=[*labelling.possible_seizures(others), *carried, *self._written[run_id]]
         )
         try:
             return None if excerpt and self._write(run_id, excerpt, {event["source"]: event["id"]}) else _CROWDED
@@ -98,6 +103,7 @@ class Subject:
         """Yield the spans that were recorded and judged, far from anything that may have been a seizure."""
         for run_id, run in self._runs.items():
             unsafe = labelling.possible_seizures([event for event in events if event["run_id"] == run_id])
+            unsafe += self._elsewhere.get(run_id, [])
             early_s = (self._since - datetime.fromisoformat(run["started_at"])).total_seconds() if self._since else 0.0
             avoid = [*map(labelling.with_aftermath, unsafe), *self._written[run_id]]
             if run["recorded_s"] and early_s > 0:

@@ -9,7 +9,7 @@ from ictus_service.api import clips
 from ictus_service.api.access import Caller, PathName, needs, person
 from ictus_service.api.beds import Own, OwnId, Saved, WhichStay
 from ictus_service.api.bodies import described_as
-from ictus_service.api.parts import Ledger, Library, Log
+from ictus_service.api.parts import Ledger, Library, Log, Ward
 from ictus_service.ledger.choosing import choose_mark, choose_run, choose_stay
 from ictus_service.ledger.report import list_marks
 from ictus_service.schemas.alerts import Review
@@ -70,10 +70,11 @@ async def withdraw_mark(ledger: Ledger, stream_id: OwnId, mark: PathName) -> Non
 
 @router.post("/v1/streams/{id}/marks/{mark}/review", **needs("view"))
 async def review_mark(
-    ledger: Ledger, log: Log, caller: Caller, stream_id: OwnId, mark: PathName, body: Review
+    ward: Ward, ledger: Ledger, log: Log, caller: Caller, stream_id: OwnId, mark: PathName, body: Review
 ) -> ListedMark:
     """Confirm or reject a mark, with a note and corrected times, which must lie in its clip."""
-    marks.review_mark(ledger, choose_mark(ledger, stream_id, mark), body, by=person(caller, body.by))
+    found = choose_mark(ledger, stream_id, mark)
+    marks.review_mark(ledger, ward.streams.get(stream_id), found, body, by=person(caller, body.by))
     await ledger.settle()
     return await get_mark(ledger, log, stream_id, mark)
 

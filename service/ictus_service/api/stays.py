@@ -5,7 +5,7 @@ import time
 from datetime import datetime
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from ictus_service.alerts.store import AlertFilter
 from ictus_service.api.access import Caller, PathName, needs, person
@@ -18,6 +18,7 @@ from ictus_service.ledger.choosing import choose_stay, ended_at
 from ictus_service.schemas.common import Items, Label, Name, unix_time
 from ictus_service.schemas.stays import Admission, Admitting, Pausing, Report, Signed, StayEvent, ThresholdChoice
 from ictus_service.schemas.streams import ModelChoice, Stream
+from ictus_service.streams.marks import runs_so_far
 
 router = APIRouter(tags=["Stays"])
 _MOST_ITEMS = 1000
@@ -88,9 +89,11 @@ async def set_model(stays: Stays, saved: Saved, caller: Caller, stream_id: OwnId
 
 @router.put("/v1/streams/{id}/threshold", **needs("admin"))
 async def set_threshold(
-    stays: Stays, saved: Saved, caller: Caller, stream_id: OwnId, body: ThresholdChoice | None = None
+    request: Request, stays: Stays, saved: Saved, caller: Caller, stream_id: OwnId, body: ThresholdChoice | None = None
 ) -> Stream:
     """Change the score at which the alarm rises, or with null go back to the model's own."""
+    if body is None and not await request.body():
+        raise RefusalError('the body is missing; send {"threshold": 0.4}, or {"threshold": null} to undo a change')
     body = body or ThresholdChoice(threshold=None)
     return await saved(await stays.set_threshold(stream_id, body.threshold, by=person(caller, body.by)))
 
@@ -136,7 +139,7 @@ async def report(
     start = min(max(asked[0], stay.admitted_at.timestamp()), ended_at(stay), now)
     period = (start, max(start, min(asked[1], ended_at(stay), now)))
     spells = [*await ledger.spells(stay.id, since=start), *open_spells]
-    facts = (stay, ledger.runs(stay.id), ledger.marks(stay.id), spells)
+    facts = (stay, runs_so_far(ledger, stay.id, stream), ledger.marks(stay.id), spells)
     await log.settle()
     body = await log.export(
         AlertFilter(stream=stream_id, admission=stay.id, reviewable=True),

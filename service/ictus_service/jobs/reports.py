@@ -10,9 +10,11 @@ import orjson
 from ictus_service.alerts.extract import Extract
 from ictus_service.archive.reading import united
 from ictus_service.ledger import report
-from ictus_service.ledger.documents import Run, Spell, StoredMark
+from ictus_service.ledger.documents import Run, Spell, StoredMark, moment_of
 from ictus_service.schemas.common import Items
 from ictus_service.schemas.stays import Admission, RecordedRun
+
+_ROUNDING_S = 1e-3
 
 
 def stay_report(
@@ -27,7 +29,10 @@ def stay_report(
 ) -> bytes:
     """Return the JSON of a `Report`."""
     alerts = list(extract.alerts())
-    listed = report.list_marks(marks, runs, alerts)
+    # A replay marks ahead of its signal, and what has not been sent cannot have been missed.
+    ends_s = {run.id: run.end_s + _ROUNDING_S for run in runs if run.end_s is not None}
+    reached = [mark for mark in marks if mark.onset_s <= ends_s.get(mark.run_id, mark.onset_s)]
+    listed = report.list_marks(reached, runs, alerts)
     return report.report(stay, _decoded(spells), listed, alerts, period=period, asked=asked).model_dump_json().encode()
 
 
@@ -43,12 +48,18 @@ def recorded_runs(
     for spell in _decoded(spells):
         if spell.reason is None:
             judged[spell.run_id].append((spell.start_s, spell.end_s))
+    ends_s = {
+        run.id: max(run.end_s or run.clock[-1][0], *(stop_s for _, stop_s in recorded[run.id] + judged[run.id]), 0.0)
+        for run in runs
+    }
     items = [
         RecordedRun(
             run=run.name,
             run_id=run.id,
             start_s=run.clock[0][0],
             started_at=datetime.fromtimestamp(run.started_at, UTC),
+            end_s=ends_s[run.id],
+            ended_at=moment_of(run.time_of(ends_s[run.id])),
             recorded_s=united(recorded[run.id]),
             judged_s=united(judged[run.id]),
             unreachable=sorted({node for node, _ in run.nodes if node in unreachable}),

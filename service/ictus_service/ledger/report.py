@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ictus_models.delay import DelayTracker
 from ictus_service.ledger.documents import Run, Spell, StoredMark, moment_of
+from ictus_service.ledger.seizures import marked_seizures
 from ictus_service.schemas.alerts import Alert
 from ictus_service.schemas.common import released_id
 from ictus_service.schemas.stays import Admission, ListedMark, Report, Unmonitored, UnmonitoredSpan
@@ -29,23 +30,15 @@ class _Stretch(NamedTuple):
 
 def list_marks(marks: Sequence[StoredMark], runs: Sequence[Run], alerts: Sequence[Alert]) -> list[ListedMark]:
     """Return marks in the order of their onsets, each with the alarm that found it. A rejected alarm found nothing."""
-    trackers: dict[str | None, DelayTracker] = defaultdict(DelayTracker)
-    for mark in marks:
-        if mark.verdict != "rejected":
-            trackers[mark.run_id].mark(mark.onset_s, mark.duration_s)
-    for alert in alerts:
-        if alert.alarm_s is not None and _counts(alert):
-            trackers[alert.run_id].alarm_raised(alert.alarm_s)
-            if alert.end_s is not None:
-                trackers[alert.run_id].alarm_fell(alert.end_s)
-    scores = {(run_id, each.onset_s): each for run_id, tracker in trackers.items() for each in tracker.score().marks}
+    found: dict[str, dict[str, object]] = defaultdict(lambda: {"alarm_s": None, "delay_s": None})
+    for run_id in {mark.run_id for mark in marks}:
+        standing = [mark for mark in marks if mark.run_id == run_id and mark.verdict != "rejected"]
+        found.update(_match(standing, [alert for alert in alerts if alert.run_id == run_id and _counts(alert)]))
     by_id = {run.id: (place, run) for place, run in enumerate(runs)}
     listed = []
     for mark in sorted(marks, key=lambda mark: (by_id[mark.run_id][0] if mark.run_id in by_id else -1, mark.onset_s)):
-        score = scores.get((mark.run_id, mark.onset_s))
         onset_at = moment_of(by_id[mark.run_id][1].time_of(mark.onset_s)) if mark.run_id in by_id else None
-        found = {"alarm_s": score and score.alarm_s, "delay_s": score and score.delay_s, "onset_at": onset_at}
-        listed.append(ListedMark.model_validate({**mark.model_dump(), **found}))
+        listed.append(ListedMark.model_validate({**mark.model_dump(), **found[mark.id], "onset_at": onset_at}))
     return listed
 
 
@@ -74,7 +67,9 @@ def report(
 
     raised = [alert for alert in alerts if within(alert.raised_at)]
     seizures = [alert for alert in raised if _counts(alert)]
-    alone = [m for m in marks if m.verdict != "rejected" and m.alarm_s is None and within(m.onset_at or m.marked_at)]
+    firsts = [mark for mark in marks if mark.verdict != "rejected" and mark.same_as is None]
+    alone = [mark for mark in firsts if mark.alarm_s is None and within(mark.onset_at or mark.marked_at)]
+    confirmed = {mark.same_as or mark.id for mark in marks if mark.verdict == "confirmed"}
     vouched = {(mark.run_id, mark.alarm_s) for mark in marks if mark.verdict == "confirmed"}
     unvouched = [alert for alert in seizures if (alert.run_id, alert.alarm_s) not in vouched]
     return Report(
@@ -83,7 +78,7 @@ def report(
         until=_at(period[1]),
         seizures=len(seizures) + len(alone),
         missed=len(alone) + sum(alert.kind != "seizure" for alert in seizures),
-        unreviewed=sum(alert.verdict is None for alert in unvouched) + sum(mark.verdict is None for mark in alone),
+        unreviewed=sum(alert.verdict is None for alert in unvouched) + sum(m.id not in confirmed for m in alone),
         false_alarms=sum(alert.kind == "seizure" and alert.verdict == "rejected" for alert in raised),
         judged_s=sum(each.duration_s for each in stretches if each.reason is None),
         unmonitored_s=sum(reasons.values()),
@@ -91,6 +86,24 @@ def report(
         reasons=reasons,
         unmonitored=unmonitored[-_MOST_SPANS:],
     )
+
+
+def _match(marks: Sequence[StoredMark], alerts: Sequence[Alert]) -> Iterator[tuple[str, dict[str, object]]]:
+    """Yield the id of each of one run's marks, with its seizure's alarm and first mark."""
+    seizures, tracker = marked_seizures(marks, alerts), DelayTracker()
+    for seizure in seizures:
+        tracker.mark(seizure.onset_s, seizure.duration_s)
+    for alert in alerts:
+        if alert.alarm_s is not None:
+            tracker.alarm_raised(alert.alarm_s)
+            if alert.end_s is not None:
+                tracker.alarm_fell(alert.end_s)
+    alarms_s = {score.onset_s: score.alarm_s for score in tracker.score().marks}
+    for seizure in seizures:
+        first, alarm_s = seizure.marks[0], alarms_s[seizure.onset_s]
+        for mark in seizure.marks:
+            delay_s = None if alarm_s is None else round(alarm_s - mark.onset_s, 6)
+            yield mark.id, {"alarm_s": alarm_s, "delay_s": delay_s, "same_as": None if mark is first else first.id}
 
 
 def _counts(alert: Alert) -> bool:

@@ -43,7 +43,7 @@ class Admitting(Signed):
 class Pausing(Signed):
     """For how long from now, and why, a bed is to raise nothing."""
 
-    duration_s: Annotated[float, Field(gt=0, allow_inf_nan=False)]
+    duration_s: Annotated[float, Field(gt=0, allow_inf_nan=False, strict=True)]
     reason: Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 
 
@@ -104,6 +104,7 @@ class ListedMark(MarkFacts):
     onset_at: datetime | None
     alarm_s: float | None
     delay_s: float | None
+    same_as: str | None = Field(None, description="The id of the first mark of this seizure, if that is another")
 
 
 class UnmonitoredSpan(BaseModel):
@@ -139,6 +140,8 @@ class RecordedRun(BaseModel):
     run_id: str
     start_s: float = Field(description="Of its first sample in this stay")
     started_at: datetime
+    end_s: float = Field(description="Of its latest sample that is known of")
+    ended_at: datetime | None = Field(description="The same by the clock")
     recorded_s: list[tuple[float, float]]
     judged_s: list[tuple[float, float]]
     unreachable: list[str] = Field(description="Nodes that may hold more of it")

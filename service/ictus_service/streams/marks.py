@@ -1,5 +1,6 @@
 """Making, reviewing and taking back marks. They go into the ledger, and no subscriber hears of them."""
 
+import itertools
 import math
 from datetime import UTC, datetime
 
@@ -15,27 +16,35 @@ from ictus_service.streams.live import LiveStream
 
 _MOST_MARKS = 1000
 _CLOCK_SLACK_S = 2.0
+_SAME_TIME_S = 1e-3
 _FULL = f"This run has its limit of {_MOST_MARKS} marks, and takes no more"
 
 
-def add_mark(ledger: Ledger, stream: LiveStream, mark: Mark, *, by: str | None) -> StoredMark:
-    """Note the onset of a seizure. A second mark at the same time amends the first."""
+def add_mark(ledger: Ledger, stream: LiveStream, mark: Mark, *, by: str | None, repeats: bool = False) -> StoredMark:
+    """Note the onset of a seizure, or amend the mark that is at that time now.
+
+    Whoever `repeats` their marks means the one that they made at that time, wherever a review has moved it.
+    """
     run, onset_s = _place(ledger, stream, mark)
     if onset_s < run.start_s:
         raise RefusalError(f"{onset_s:g} s is before this stay, which began at {run.start_s:g} s of the run")
-    earlier = ledger.find(run.admission, mark_id := derived_id(run.id, float(onset_s)))
+    standing = {each.id: each for each in ledger.marks(run.admission, run.id)}
+    first_id = derived_id(run.id, float(onset_s))
+    earlier = standing.get(first_id) if repeats else None
+    earlier = earlier or next((m for m in standing.values() if abs(m.onset_s - onset_s) <= _SAME_TIME_S), None)
     end_s = onset_s + (mark.duration_s or 0.0) + AROUND_MARK_S
-    if isinstance(earlier, StoredMark) and not earlier.withdrawn:
+    if earlier is not None:
         duration_s = earlier.duration_s if earlier.verdict or mark.duration_s is None else mark.duration_s
         signed = {"note": mark.note, "by": by} if mark.note else {}
         made = earlier.model_copy(
             update={"duration_s": duration_s, "clip_end_s": max(end_s, earlier.clip_end_s), **signed}
         )
-    elif len(ledger.marks(run.admission, run.id)) >= _MOST_MARKS:
+    elif len(standing) >= _MOST_MARKS:
         raise ConflictError(f"this run has its limit of {_MOST_MARKS} marks; take one back, or begin a new run")
     else:
+        ids = itertools.chain([first_id], (derived_id(first_id, number) for number in itertools.count()))
         made = StoredMark(
-            id=mark_id,
+            id=next(each for each in ids if each not in standing),
             stream=stream.id,
             admission=run.admission,
             run=run.name,
@@ -63,7 +72,7 @@ def add_senders_mark(ledger: Ledger, stream: LiveStream, mark: Mark) -> None:
         ):
             return
     try:
-        add_mark(ledger, stream, mark, by=mark.by)
+        add_mark(ledger, stream, mark, by=mark.by, repeats=True)
     except ConflictError:  # the SDK would stop sending at an error
         stream.notes = list(dict.fromkeys([*stream.notes, _FULL]))
 
@@ -71,7 +80,7 @@ def add_senders_mark(ledger: Ledger, stream: LiveStream, mark: Mark) -> None:
 def mark_at(ledger: Ledger, stream: LiveStream, onset_s: float) -> StoredMark:
     """Return the present run's mark at a time."""
     for mark in ledger.marks(stream.record.stay.admission.id, stream.record.run_id):
-        if abs(mark.onset_s - onset_s) <= 1e-3:
+        if abs(mark.onset_s - onset_s) <= _SAME_TIME_S:
             return mark
     raise NotFoundError(f"stream {stream.id!r} has no mark at {onset_s:g} s; its 'delays' list them")
 
@@ -82,11 +91,29 @@ def withdraw_mark(ledger: Ledger, mark: StoredMark) -> None:
     ledger.put(mark.model_copy(update={"withdrawn": True, **words}))
 
 
-def review_mark(ledger: Ledger, mark: StoredMark, review: Review, *, by: str) -> StoredMark:
+def runs_so_far(ledger: Ledger, admission: str, stream: LiveStream | None) -> list[Run]:
+    """Return a stay's runs, with the one in progress ending at its latest sample."""
+    return [
+        run.model_copy(update={"end_s": stream.reached_s}) if stream and stream.record.run_id == run.id else run
+        for run in ledger.runs(admission)
+    ]
+
+
+def review_mark(ledger: Ledger, stream: LiveStream | None, mark: StoredMark, review: Review, *, by: str) -> StoredMark:
     """Record a verdict, and move the mark to the times that it gives."""
     end_s = None if mark.duration_s is None else mark.onset_s + mark.duration_s
-    check_review(review, clip_of(mark), onset_s=mark.onset_s, end_s=end_s)
+    ends_s = (run.end_s for run in runs_so_far(ledger, mark.admission, stream) if run.id == mark.run_id)
+    reached_s = next((each for each in ends_s if each is not None), math.inf)
+    start_s, stop_s = clip_of(mark)
+    # The mark's own times may be given back, also those of a seizure that outlasted the signal.
+    stop_s = min(stop_s, max(reached_s, end_s or mark.onset_s))
+    check_review(review, (start_s, stop_s), onset_s=mark.onset_s, end_s=end_s)
     onset_s = mark.onset_s if review.onset_s is None else review.onset_s
+    if review.verdict == "confirmed" and onset_s > reached_s + _SAME_TIME_S:
+        raise RefusalError(
+            f"the onset at {onset_s:g} s is beyond the signal, which reaches {reached_s:g} s; "
+            "correct it, or confirm the mark when its signal has come"
+        )
     end_s = end_s if review.offset_s is None else review.offset_s
     times = {"onset_s": onset_s, "duration_s": None if end_s is None else round(end_s - onset_s, 6)}
     verdict = {"verdict": review.verdict, "review_note": review.note, "reviewed_by": by}
