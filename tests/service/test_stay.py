@@ -9,6 +9,10 @@ import numpy as np
 import pytest
 
 from ictus.sdk import Client, RefusedError
+from ictus_service.archive.blocks import Layout
+from ictus_service.archive.downloads import as_edf
+from ictus_service.archive.reading import Stretch
+from ictus_service.streams.stay import Stay, new_admission
 from ictus_signals.stream import Seizure, StreamInfo
 from tests.support.lsl import amplifier, unique
 from tests.support.server import Server, assert_same_epochs, until
@@ -270,3 +274,42 @@ def test_review_outside_the_clip_is_refused(server, client, bed, patient, minute
         with pytest.raises(RefusedError, match="outside the clip"):
             client.review_mark(bed, mark, "confirmed", **times)
     assert client.review(alert["id"], "confirmed", onset_s=1601)["onset_s"] == 1601
+
+
+@pytest.mark.parametrize(("admits", "shown"), [(True, ["adaptive", []]), (False, ["patient", ["identity"]])])
+def test_deleting_a_bed_does_not_pass_its_model_on_unasked(server, client, bed, patient, minute, admits, shown):
+    client.admit(bed, "first", model="patient")
+    with server.ingest(bed, patient.info) as sender:
+        sender.send(minute, 0, 1_200).end()
+    client.request("DELETE", f"/v1/streams/{bed}")
+    if admits:
+        client.admit(bed, "second")
+    with server.ingest(bed, patient.info) as sender:
+        sender.send(minute, 0, 1_200).sync()
+        assert [server.stream(bed)[name] for name in ("model", "problems")] == shown
+        sender.end()
+
+
+def test_unnamed_bed_that_is_forgotten_keeps_the_time_of_its_last_signal():
+    last = Stay(admission=new_admission("bed"), model="patient", asked="patient", signal_at=1000.0)
+    same, other = (Stay(admission=new_admission("bed"), model=model) for model in ("patient", "other"))
+    for stay in (same, other):
+        stay.follow(last.parting())
+    assert (same.signal_at, other.signal_at) == (1000.0, None)
+
+
+def test_slips_in_a_request_are_refused_and_change_nothing(server, client, bed, seizure_alert):
+    client.set_threshold(bed, 0.6)
+    path = f"/v1/streams/{bed}"
+    assert "body is missing" in server.http.put(f"{path}/threshold").json()["detail"]
+    assert "duration_s" in server.http.put(f"{path}/pause", json={"duration_s": True, "reason": "x"}).json()["detail"]
+    assert "no query 'end'" in server.http.get(f"{path}/recording.edf?start=10&end=20").json()["detail"]
+    assert [server.stream(bed)[name] for name in ("threshold", "pause")] == [0.6, None]
+
+
+@pytest.mark.parametrize("rate_hz", [256.3, 511.8, 399.61, 400])
+def test_download_keeps_a_rate_that_is_no_whole_number(rate_hz):
+    layout = Layout(rate_hz=rate_hz, channels=("A",), units=("uV",))
+    stretch = Stretch(layout, 0.0, 0.0, np.ones((9_000, 1), np.float32), np.ones(9_000, bool))
+    edf = edfio.read_edf(as_edf(stretch, bdf=False, dated=False, padded=True, notes={}))
+    assert edf.signals[0].sampling_frequency == pytest.approx(rate_hz, rel=1e-4)

@@ -31,10 +31,12 @@ from ictus_service.streams.live import LiveStream
 
 router = APIRouter(tags=["Recordings"])
 _FILE = {**described_as("application/octet-stream"), **needs("view")}
+_SPAN_QUERIES = ("start_s", "end_s", "run", "since", "until", "admission", "dated", "partial")
 _WhichRun = Annotated[Name | None, Query(description="A run's name or its `run_id`; by default the stay's latest")]
 
 
 async def _downloader(
+    request: Request,
     ledger: Ledger,
     library: Library,
     pool: Pool,
@@ -50,6 +52,9 @@ async def _downloader(
     partial: Partial = False,
 ) -> Callable[[Format], Awaitable[Response]]:
     async def download(form: Format) -> Response:
+        # Every query is optional, so a misspelled one would give the whole run.
+        if unknown := request.query_params.keys() - {*_SPAN_QUERIES}:
+            raise RefusalError(f"there is no query {min(unknown)[:40]!r}; a download takes {', '.join(_SPAN_QUERIES)}")
         library.flush(id)
         if since is None and until is None:
             if end_s is not None and end_s <= (start_s or 0.0):

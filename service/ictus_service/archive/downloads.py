@@ -14,6 +14,7 @@ from ictus_signals.edf_labels import header_note, plain, shortened
 from ictus_signals.units import is_voltage
 
 Format = Literal["edf", "bdf", "npz"]
+_RATE_OFF = 1e-4
 _LARGEST_UV = 9_999_998.0
 """What fits an EDF header field with its sign."""
 
@@ -74,6 +75,12 @@ def _filled(values: NDArray[np.float64]) -> tuple[NDArray[np.float64], tuple[int
 
 def _record_size(rate_hz: float) -> tuple[float, int]:
     """Return the seconds and the samples of a data record. 64ths are exact both in binary and in EDF's 8 characters."""
-    durations_s = sorted((parts / 64 for parts in range(16, 129)), key=lambda duration_s: abs(duration_s - 1))
-    record_s = min(durations_s, key=lambda duration_s: abs(round(rate_hz * duration_s) / duration_s - rate_hz))
+
+    def error(duration_s: float) -> float:
+        return abs(round(rate_hz * duration_s) / duration_s / rate_hz - 1)
+
+    record_s = min(sorted((parts / 64 for parts in range(16, 129)), key=lambda each: abs(each - 1)), key=error)
+    if error(record_s) > _RATE_OFF:  # near a multiple of 64 Hz, only a long record has room for one sample more
+        longer_s = [record_s, *(parts / 64 for parts in range(129, 641))]
+        record_s = min(longer_s, key=lambda each: max(error(each), _RATE_OFF / 10))
     return record_s, max(1, round(rate_hz * record_s))
