@@ -276,26 +276,29 @@ def test_review_outside_the_clip_is_refused(server, client, bed, patient, minute
     assert client.review(alert["id"], "confirmed", onset_s=1601)["onset_s"] == 1601
 
 
-@pytest.mark.parametrize(("admits", "shown"), [(True, ["adaptive", []]), (False, ["patient", ["identity"]])])
-def test_deleting_a_bed_does_not_pass_its_model_on_unasked(server, client, bed, patient, minute, admits, shown):
+@pytest.mark.parametrize("admits", [True, False])
+def test_discharge_before_deleting_a_bed_does_not_pass_its_model_on_unasked(
+    server, client, bed, patient, minute, admits
+):
     client.admit(bed, "first", model="patient")
     with server.ingest(bed, patient.info) as sender:
         sender.send(minute, 0, 1_200).end()
+    client.discharge(bed)
     client.request("DELETE", f"/v1/streams/{bed}")
     if admits:
         client.admit(bed, "second")
     with server.ingest(bed, patient.info) as sender:
         sender.send(minute, 0, 1_200).sync()
-        assert [server.stream(bed)[name] for name in ("model", "problems")] == shown
+        assert [server.stream(bed)[name] for name in ("state", "problems")] == ["unjudged", ["identity"]]
+        assert client.confirm_patient(bed)["state"] == "quiet"
         sender.end()
 
 
 def test_unnamed_bed_that_is_forgotten_keeps_the_time_of_its_last_signal():
     last = Stay(admission=new_admission("bed"), model="patient", asked="patient", signal_at=1000.0)
-    same, other = (Stay(admission=new_admission("bed"), model=model) for model in ("patient", "other"))
-    for stay in (same, other):
-        stay.follow(last.parting())
-    assert (same.signal_at, other.signal_at) == (1000.0, None)
+    stay = Stay(admission=new_admission("bed"), model="patient")
+    stay.follow(last.admission, last.parting([]))
+    assert stay.signal_at == 1000.0
 
 
 def test_slips_in_a_request_are_refused_and_change_nothing(server, client, bed, seizure_alert):

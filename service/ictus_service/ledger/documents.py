@@ -63,11 +63,11 @@ class Spell(BaseModel):
 
 
 class Parting(BaseModel):
-    """Left by a bed that is taken off the ward: the model that its sender named, and when that had its patient."""
+    """Left by a bed that is taken off the ward: the models that it had or was asked for, and when it had signal."""
 
     id: str
     admission: str
-    asked: str | None
+    models: list[str]
     signal_at: float | None
 
 

@@ -1,6 +1,7 @@
 """What the ward has decided for a bed's present patient. It goes with the bed from run to run, and node to node."""
 
 import uuid
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from pydantic import BaseModel
@@ -55,20 +56,15 @@ class Stay(BaseModel):
             self.signal_at += max(0.0, min(now, self.pause.ends_at.timestamp()) - self.pause.started_at.timestamp())
         self.pause = None
 
-    def parting(self) -> Parting:
-        """Return what the bed's next stay must know, if the bed is forgotten in between."""
-        goes_on = self.admission.patient is None and self.model == self.asked and not self.unconfirmed
-        signal_at, admission = self.signal_at if goes_on else _LONG_AGO, self.admission.id
-        return Parting(id=parting_id(admission), admission=admission, asked=self.asked, signal_at=signal_at)
+    def parting(self, used: Iterable[str]) -> Parting:
+        """Return what a later stay must know once the bed is forgotten. `used` are the models that this one had."""
+        models, admission = sorted({*used, self.asked or self.model}), self.admission.id
+        signal_at = self.signal_at if self.model == self.asked and not self.unconfirmed else _LONG_AGO
+        return Parting(id=parting_id(admission), admission=admission, models=models, signal_at=signal_at)
 
-    def follow(self, parting: Parting | None) -> None:
-        """Begin on a bed that was forgotten, whose sender may still name the last patient's model."""
-        if parting is None or self.chosen:
-            return
-        if self.admission.patient is not None:
-            self.asked = parting.asked
-        elif self.model == parting.asked:
-            self.signal_at = parting.signal_at
+    def follow(self, earlier: Admission, parting: Parting) -> None:
+        """Take on an earlier stay's model. Under another name, it counts as having been away for long."""
+        self.signal_at = parting.signal_at if earlier.patient == self.admission.patient else _LONG_AGO
 
 
 def parting_id(admission: str) -> str:

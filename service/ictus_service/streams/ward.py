@@ -100,8 +100,6 @@ class Ward:
             model = old.record.stay.model_for(attachment.model) if old and by is None else attachment.model
             stream = self._new_run(stream_id, model, lsl=attachment)
             stream.record.stay.model, stream.record.stay.asked = model, attachment.model
-            if by is not None:
-                stream.record.stay.signal_at = None  # on a new bed, a person has just vouched for the model
             # The old attachment reads on until the new one has proved itself, so a typing error costs nothing.
             feed = self._read(stream, attachment, held=not wait)
             try:
@@ -126,7 +124,6 @@ class Ward:
         await self._take(stream_id)
         if stream_id in self.streams:
             return self.streams[stream_id]
-        stay.follow(self._parting(stream_id))
         return self._install(LiveStream(StreamRecord(id=stream_id, model=stay.model, stay=stay), self._context))
 
     async def detach(self, stream_id: str) -> LiveStream:
@@ -223,34 +220,26 @@ class Ward:
 
     def _choose(self, stream: LiveStream, model: str, *, asked: str, by: str | None) -> None:
         stay = stream.record.stay
-        if by is None and stay.asked is None and not stay.chosen:
-            stay.unconfirmed = self._was_anothers(model, stay)
         changed, stay.asked = stay.choose(model, by_ward=by is not None), asked
+        if stay.signal_at is None and not stay.chosen:
+            self._recall(stay)
         if changed or not self._context.ledger.events(stay.admission.id):
             stream.note("model", by=by)
 
-    def _was_anothers(self, model: str, stay: Stay) -> bool:
-        """Tell whether a model is the own one of another patient, who had this bed until it was deleted."""
-        ledger, admission = self._context.ledger, stay.admission
-        last = next((each for each in ledger.stays(admission.stream) if each.id != admission.id), None)
-        if last is None or last.patient in (None, admission.patient) or model not in self._registry.models:
-            return False
-        return any(event.model == model for event in ledger.events(last.id)) and bool(
-            self._registry.get(model).card().channels
-        )
+    def _recall(self, stay: Stay) -> None:
+        """A sender may bring back the model that its bed had before it was forgotten, whoever lies in it now."""
+        ledger = self._context.ledger
+        for earlier in ledger.stays(stay.admission.stream):
+            parting = ledger.find(earlier.id, parting_id(earlier.id))
+            if isinstance(parting, Parting) and stay.model in parting.models:
+                stay.follow(earlier, parting)
+                return
 
     def _new_run(self, stream_id: str, model: str, **values: Any) -> LiveStream:
         """Return a run that is not the bed's yet, with a copy of its stay."""
         old = self.streams.get(stream_id)
         stay = old.record.stay.model_copy() if old else Stay(admission=new_admission(stream_id), model=model)
-        if old is None:
-            stay.follow(self._parting(stream_id))
         return LiveStream(StreamRecord(id=stream_id, model=model, stay=stay, **values), self._context)
-
-    def _parting(self, stream_id: str) -> Parting | None:
-        ledger = self._context.ledger
-        found = (ledger.find(stay.id, parting_id(stay.id)) for stay in ledger.stays(stream_id))
-        return next((each for each in found if isinstance(each, Parting) and each.asked), None)
 
     def _install(self, stream: LiveStream) -> LiveStream:
         if (old := self.streams.get(stream.id)) is not None:
@@ -277,7 +266,8 @@ class Ward:
         stream.end(reason)
         stream.note("discharged", by=by)
         stream.close_stay()
-        self._context.ledger.put(stream.record.stay.parting())
+        ledger, stay = self._context.ledger, stream.record.stay
+        ledger.put(stay.parting(event.model for event in ledger.events(stay.admission.id)))
         self.drop(stream.id, reason)
 
     def _read(self, stream: LiveStream, attachment: Attachment, *, held: bool) -> LslFeed:
