@@ -1,4 +1,5 @@
 import asyncio
+import os
 
 import nats
 import numpy as np
@@ -8,6 +9,11 @@ from ictus.sdk import Client, UnreachableError
 from ictus_service.tokens import create_token
 from tests.support.server import until
 from tests.support.stays import assert_adds_up, exact
+
+
+def recorded_files(folder):
+    """Unlike `rglob`, this bears a folder being erased while it looks."""
+    return [name for _, _, names in os.walk(folder) for name in names if name.endswith(".pco")]
 
 
 async def all_that_the_broker_keeps(url):
@@ -66,6 +72,6 @@ def test_stay_follows_the_bed_and_any_node_serves_signal_from_two(broker, start_
         at_first.discharge("bed")
         until(lambda: len(at_first.admissions()) == 2 and at_first.admissions()[1]["discharged_at"])
         at_first.erase(stay)
-        until(lambda: not list(tmp_path.rglob("*.pco")) and not list(at_second.alerts(admission=stay)))
+        until(lambda: not recorded_files(tmp_path) and not list(at_second.alerts(admission=stay)))
         words = (b"Pseudonym-7", b"Seen on video", alert["id"].encode())
         until(lambda: not any(word in asyncio.run(all_that_the_broker_keeps(broker.url)) for word in words))
