@@ -24,7 +24,7 @@ from ictus_training.export import export_graph
 from ictus_training.patient import LabelledRecording, read_labelled
 from ictus_training.progress import Progress, silent, track
 
-THRESHOLD = 0.85
+THRESHOLD = 0.81
 """Simulated scenes set the mix of classes whatever the archive, so one threshold serves."""
 
 _SCENES_PER_JOB = 20

@@ -70,6 +70,8 @@ def altered_scenes(person: Person, random: np.random.Generator, *, guises: int) 
             first = random.integers(max(len(samples) - length, 0) + 1)
             samples, rate_hz = _warped(_remontaged(samples[first : first + length], random), piece.rate_hz, random)
             yield _with_events(samples, rate_hz, random) if number % 3 else Scene(samples, rate_hz)
+        for _ in range(guises // 4):
+            yield _strained(_after_lead_in(piece, person.calm, random), piece.rate_hz, random)
 
 
 def simulated_scene(random: np.random.Generator) -> Scene:
@@ -150,6 +152,17 @@ def _disturb(stretch: Stretch, seizure: Seizure) -> None:
         artefacts.muscle(stretch.during(seizure.onset_s + stretch.between(0.1, 8), seizure.duration_s))
     if stretch.chance(0.1):
         artefacts.clipping(stretch.during(*seizure))
+
+
+def _strained(samples: Samples, rate_hz: float, random: np.random.Generator) -> Scene:
+    """Real seizures are full of muscle. Unless the same people's background has it too, muscle passes for one."""
+    length = round(3 * _LEAD_IN_S * rate_hz)
+    part = samples[random.integers(max(len(samples) - length, 0) + 1) :][:length]
+    stretch = Stretch.over(
+        *_warped(_remontaged(part, random) if random.random() < 0.4 else part, rate_hz, random), random
+    )
+    artefacts.straining(stretch.during(stretch.duration_s - stretch.between(12, 35), 35))
+    return Scene(stretch.samples, stretch.rate_hz)
 
 
 def _with_events(samples: Samples, rate_hz: float, random: np.random.Generator) -> Scene:
