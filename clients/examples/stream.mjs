@@ -33,14 +33,15 @@ function receive(socket, isWanted) {
   });
 }
 
-/** One second of noise, in microvolts, with a large 7 Hz rhythm from 35 s on. */
+/** One second of noise, in microvolts, and from 35 s on a large, arched rhythm that slows, as no machine's tone does. */
 function frame(second) {
   const view = new DataView(new ArrayBuffer(16 + 4 * RATE_HZ * CHANNELS.length));
   view.setBigUint64(0, BigInt(second * RATE_HZ), true);
   view.setFloat64(8, Date.now() / 1000, true);
   for (let value = 0; value < RATE_HZ * CHANNELS.length; value++) {
-    const timeS = Math.floor(value / CHANNELS.length) / RATE_HZ;
-    const rhythm = second >= 35 ? 500 * Math.sin(2 * Math.PI * 7 * timeS) : 0;
+    const timeS = second - 35 + Math.floor(value / CHANNELS.length) / RATE_HZ;
+    const phase = 2 * Math.PI * (10 - 0.15 * timeS) * timeS + Math.sin(3 * timeS);
+    const rhythm = timeS >= 0 ? (60 + 10 * timeS) * (Math.sin(phase) + 0.4 * Math.cos(2 * phase)) : 0;
     view.setFloat32(16 + 4 * value, 40 * (Math.random() - 0.5) + rhythm, true);
   }
   return view.buffer;

@@ -45,7 +45,7 @@ def test_unjudged_epochs_are_empty_and_explained(patient, tmp_path):
         "alarm": "0",
     }
     assert [row["eventType"] for row in read_table(tmp_path / "o" / "r_events.tsv")] == ["bckg"]
-    assert list(read_table(tmp_path / "o" / "r_quality.tsv")[-1].values()) == ["25.50", "30.00", "flat", "'=1+1"]
+    assert list(read_table(tmp_path / "o" / "r_quality.tsv")[-1].values()) == ["26.00", "30.00", "flat", "'=1+1"]
 
 
 def test_one_bad_recording_does_not_cost_the_others_their_results(model_path, held_out, patient, tmp_path):

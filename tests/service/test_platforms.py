@@ -1,6 +1,7 @@
 """What depends on the platform, or on the internals of libraries."""
 
 import asyncio
+import logging
 import socket
 import sys
 import types
@@ -36,11 +37,12 @@ def change_a_function(patch):
 
 @pytest.mark.parametrize("change", [change_nothing, move_a_module, rename_an_attribute, change_a_function])
 def test_frames_take_uvicorns_own_way_if_its_internals_have_changed(
-    tmp_path, monkeypatch, capfd, model_path, patient, minute, expected, change
+    tmp_path, monkeypatch, caplog, model_path, patient, minute, expected, change
 ):
     offered, of = [], Shortcut.of
     monkeypatch.setattr(Shortcut, "of", lambda scope: offered.append(KEY in scope["extensions"]) or of(scope))
     change(monkeypatch)
+    monkeypatch.setattr(logging.getLogger("ictus_service.server"), "handlers", [caplog.handler])
     with running(settings_from(state=tmp_path, port=0, models=[model_path])) as url:
         server = Server(tmp_path)
         server.url = url
@@ -48,7 +50,7 @@ def test_frames_take_uvicorns_own_way_if_its_internals_have_changed(
             sender.send(minute, size=40).end()
     assert_same_epochs(sender.having(type="epoch"), expected)
     assert offered == [change is change_nothing]
-    assert ("slower way" in capfd.readouterr().err) == (change is not change_nothing)
+    assert ("slower way" in caplog.text) == (change is not change_nothing)
 
 
 def test_listener_outlives_failed_accepts_until_it_is_closed():
