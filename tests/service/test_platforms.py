@@ -42,6 +42,7 @@ def test_frames_take_uvicorns_own_way_if_its_internals_have_changed(
     offered, of = [], Shortcut.of
     monkeypatch.setattr(Shortcut, "of", lambda scope: offered.append(KEY in scope["extensions"]) or of(scope))
     change(monkeypatch)
+    caplog.set_level(logging.WARNING, "ictus_service.server")  # an earlier service may have left its own level
     monkeypatch.setattr(logging.getLogger("ictus_service.server"), "handlers", [caplog.handler])
     with running(settings_from(state=tmp_path, port=0, models=[model_path])) as url:
         server = Server(tmp_path)
