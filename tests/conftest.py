@@ -1,3 +1,4 @@
+import logging
 import os
 import signal
 from pathlib import Path
@@ -15,6 +16,13 @@ settings.register_profile(
     "ictus", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("ictus")
+
+
+def pytest_collection_finish():
+    """Importing `emd`, an oracle of the feature tests, switches off every logger that exists by then."""
+    for logger in logging.root.manager.loggerDict.values():
+        if isinstance(logger, logging.Logger):
+            logger.disabled = False
 
 
 @pytest.hookimpl(wrapper=True)

@@ -27,15 +27,15 @@ def test_replayed_seizure_is_seen_acknowledged_and_reviewed_on_every_page(open_p
 
     paper = page.locator(".sheet")
     until(lambda: painted(paper, "trace-used").sum() > 500)
-    page.get_by_label("Position in the clip").fill("20")
-    expect(page.locator(".ruler")).to_contain_text("0:20")
+    page.get_by_label("Position in the clip").fill("10")  # shares no label of the ruler with the first page
+    expect(page.locator(".ruler")).to_contain_text("0:12")
     paper.click(position={"x": paper.bounding_box()["width"] * 0.45, "y": 100})
     page.get_by_label("End, in s").fill("45")
     page.get_by_label("Note").fill("rhythmic")
     page.get_by_role("button", name="Confirm seizure").click()
     expect(other.locator("tbody tr")).to_contain_text(["Confirmedrhythmic"])
     (alert,) = service.alerts(stream=bed)
-    assert (alert["onset_s"], alert["offset_s"]) == (pytest.approx(24.5, abs=0.03), 45)
+    assert (alert["onset_s"], alert["offset_s"]) == (pytest.approx(14.5, abs=0.03), 45)
     assert download(page, "Download EDF+").startswith(b"0       ")
     assert f"{alert['onset_s']:.2f}\t".encode() in download(other, "Export SzCORE TSV")
     assert download(other, "Export CSV").count(b"\n") == 2
