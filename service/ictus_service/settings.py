@@ -120,6 +120,9 @@ class Settings(BaseSettings):
     max_waiting_jobs: Annotated[int, Field(ge=0)] = 16
     max_worker_mb: Positive = 4096.0
     max_job_s: Positive = 300.0
+    max_training_s: Positive = 21_600.0
+    max_added_mb: Positive = 20_000.0
+    worker_nice: Annotated[int, Field(ge=0, le=19)] = 10
 
     @model_validator(mode="after")
     def _check(self) -> Self:

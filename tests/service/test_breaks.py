@@ -34,7 +34,7 @@ class Bed:
         self.signal = Signal(model="patient", rate_hz=RATE, channels=list(channels), unit="uV")
         log, ledger = AlertLog(Mock(), folder / "last-seq", node="n"), Ledger(Mock(), pytest.fail)
         settings = settings_from(state=folder, long_break_s=20)
-        self.context = Context(settings, log, EpochHub(), ledger, Mock(write=self._write), Mock())
+        self.context = Context(settings, log, EpochHub(), ledger, Mock(write=self._write), Mock(), Mock())
 
     def time(self):
         return self.now

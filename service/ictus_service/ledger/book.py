@@ -6,6 +6,7 @@ import functools
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
+from typing import TypeVar
 
 from ictus_service.ledger import table
 from ictus_service.ledger.documents import Document, Entry, Erasure, Run, Spell, StoredMark
@@ -17,6 +18,7 @@ from ictus_service.storage.database import DISK_ERRORS, Database, Job
 _RETRY_S = 1.0
 _PATIENCE_S = 2.0
 _MOST_UNSTORED = 100_000
+_Kind = TypeVar("_Kind", bound=Document)
 
 
 class Ledger:
@@ -79,20 +81,22 @@ class Ledger:
         found = (self.admissions[each] for each in self._beds.get(stream, ()))
         return sorted(found, key=lambda stay: (stay.discharged_at is None, stay.admitted_at), reverse=True)
 
+    def of_kind(self, kind: type[_Kind], admission: str) -> list[_Kind]:
+        """Return a stay's documents of one kind."""
+        return [each for each in self._documents.get(admission, {}).values() if type(each) is kind]
+
     def runs(self, admission: str) -> list[Run]:
         """Return a stay's runs, oldest first."""
-        found = (each for each in self._documents.get(admission, {}).values() if isinstance(each, Run))
-        return sorted(found, key=lambda run: run.started_at)
+        return sorted(self.of_kind(Run, admission), key=lambda run: run.started_at)
 
     def marks(self, admission: str, run_id: str | None = None) -> list[StoredMark]:
         """Return the marks of a stay, or of one of its runs, but for those that were taken back."""
-        found = (each for each in self._documents.get(admission, {}).values() if isinstance(each, StoredMark))
+        found = self.of_kind(StoredMark, admission)
         return [mark for mark in found if not mark.withdrawn and run_id in (None, mark.run_id)]
 
     def events(self, admission: str) -> list[StayEvent]:
         """Return a stay's decisions, oldest first."""
-        found = (each for each in self._documents.get(admission, {}).values() if isinstance(each, StayEvent))
-        return sorted(found, key=lambda event: event.at)
+        return sorted(self.of_kind(StayEvent, admission), key=lambda event: event.at)
 
     async def spells(self, admission: str, *, since: float = 0.0) -> list[str]:
         """Return the JSON of the spells that ended after a Unix time. One may come twice."""

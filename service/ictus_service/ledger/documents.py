@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pydantic import BaseModel
 
 from ictus_service.schemas.stays import Admission, MarkFacts, StayEvent, Unmonitored
+from ictus_service.schemas.trainings import AddedFile, Detection, Training
 from ictus_service.storage.damage import DamageError, decode
 
 Anchor = tuple[float, float]
@@ -82,7 +83,7 @@ class Erasure(BaseModel):
     erased_at: datetime
 
 
-Document = Admission | Run | StoredMark | StayEvent | Spell | Parting | Erasure
+Document = Admission | Run | StoredMark | StayEvent | Spell | Parting | Erasure | Training | Detection | AddedFile
 _KINDS: dict[str, type[Document]] = {
     "admission": Admission,
     "run": Run,
@@ -91,6 +92,9 @@ _KINDS: dict[str, type[Document]] = {
     "spell": Spell,
     "parting": Parting,
     "erasure": Erasure,
+    "training": Training,
+    "detection": Detection,
+    "file": AddedFile,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
 

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 from importlib.metadata import version
 from pathlib import Path
 
+from ictus_models.detector import Detector
 from ictus_service.alerts.faults import Faults
 from ictus_service.alerts.log import AlertLog
 from ictus_service.archive import trends
@@ -26,12 +27,14 @@ from ictus_service.outputs.metrics import Latencies, Metrics
 from ictus_service.outputs.webhooks import Webhooks
 from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.common import Health
+from ictus_service.schemas.streams import Signal
 from ictus_service.settings import Settings
 from ictus_service.storage import counter
 from ictus_service.storage.database import DISK_ERRORS, Database
 from ictus_service.storage.state import StateFolder
 from ictus_service.streams import record
 from ictus_service.streams.context import Context
+from ictus_service.streams.detectors import make_detector
 from ictus_service.streams.epochs import EpochHub
 from ictus_service.streams.keeper import Keeper, refill
 from ictus_service.streams.stays import Stays
@@ -68,7 +71,9 @@ class Service:
         self.recordings = Recordings(state.recording, settings, self.disk.report)
         self.keeper = Keeper(self.alert_database, self.trend_database, self.disk.report)
         latencies = Latencies()
-        context = Context(settings, self.log, self.hub, self.ledger, self.recordings, latencies.observe)
+        context = Context(
+            settings, self.log, self.hub, self.ledger, self.recordings, latencies.observe, self._detector_for
+        )
         self.ward = Ward(context, registry, self.keeper)
         self.stays = Stays(self.ward, context, registry, self.keeper)
         self.ledger.listeners.append(self.ward.follow)
@@ -167,6 +172,10 @@ class Service:
             add_model=self._add_shared_model,
             webhooks=self.webhooks,
         )
+
+    async def _detector_for(self, model: str, signal: Signal) -> Detector:
+        await self.cluster.fetch_model(model)
+        return await asyncio.to_thread(make_detector, self.registry.get(model), signal, self.settings)
 
     async def _add_shared_model(self, name: str, data: bytes) -> None:
         async with self.pool.worker(patient=True) as worker:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field, model_validator
 from ictus_service.schemas.alerts import Cause
 from ictus_service.schemas.common import Label, Name, Note, Request, Seconds
 from ictus_service.schemas.stays import Pause, Signed
+from ictus_service.schemas.trainings import Threshold
 
 StreamState = Literal["waiting", "learning", "quiet", "seizure", "unjudged", "no_signal", "ended", "paused"]
 
@@ -149,6 +150,7 @@ class ModelChoice(Signed):
     """The model that a stream is to use from now on."""
 
     model: Name
+    threshold: Threshold = None
 
 
 class LslSource(BaseModel):

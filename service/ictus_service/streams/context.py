@@ -1,12 +1,14 @@
 """What streams share, and what feeds them."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from ictus_models.detector import Detector
 from ictus_service.alerts.log import AlertLog
 from ictus_service.archive.recordings import Recordings
 from ictus_service.ledger.book import Ledger
+from ictus_service.schemas.streams import Signal
 from ictus_service.settings import Settings
 from ictus_service.streams.epochs import EpochHub
 
@@ -21,6 +23,8 @@ class Context:
     ledger: Ledger
     recordings: Recordings
     observe_latency: Callable[[float], None]
+    detector_for: Callable[[str, Signal], Awaitable[Detector]]
+    """Of a model, by its name."""
 
 
 class Feed(Protocol):

@@ -60,12 +60,16 @@ def fit(registry: Registry, name: str, signal: Signal, settings: Settings, *, st
         return Fitted.of(model, make_detector(model, signal, settings), misfit=str(error))
 
 
-async def change_model(stream: LiveStream, model: Model, settings: Settings) -> None:
-    """Run a new detector over the recent samples, and let it take over between two frames."""
+async def change_model(stream: LiveStream, model: Model, settings: Settings, *, threshold: float | None) -> None:
+    """Run a new detector over the recent samples, and let it take over between two frames.
+
+    Without a `threshold`, another model starts at its own.
+    """
     record, fitted = stream.record, None
     signal, history = record.signal, stream.history
     if signal is not None:
         fitted = Fitted.of(model, await asyncio.to_thread(make_detector, model, signal, settings))
+        fitted.detector.threshold = threshold or fitted.own_threshold
     if signal is not None and fitted is not None and history is not None:
         start, stop = max(history.start, history.unbroken_from, record.blind_until), history.stop
         if stop > start:
@@ -74,6 +78,7 @@ async def change_model(stream: LiveStream, model: Model, settings: Settings) -> 
     if stream.history is not history or record.signal is not signal:
         raise ConflictError(f"stream {stream.id!r} was started afresh meanwhile; try again")
     record.stay.choose(model.name, by_ward=True)
+    record.stay.threshold = threshold or record.stay.threshold
     stream.use(fitted if history is not None else None)
 
 

@@ -2,10 +2,7 @@
 
 import math
 import time
-import uuid
 from collections import deque
-from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import cast
 
 from ictus_models.detector import Detector
@@ -18,17 +15,20 @@ from ictus_service.archive.trends import TrendRecorder
 from ictus_service.errors import ConflictError
 from ictus_service.ledger.documents import StoredMark
 from ictus_service.schemas.alerts import Alert, Cause
-from ictus_service.schemas.stays import Admission, EventKind, Pause, StayEvent, Unmonitored
+from ictus_service.schemas.stays import Admission, EventKind, Pause, Unmonitored
 from ictus_service.schemas.streams import Delays
 from ictus_service.streams.account import Account
 from ictus_service.streams.context import Context, Feed
+from ictus_service.streams.decisions import enter_decision, enter_discharge
 from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
 from ictus_service.streams.judging import Judge
-from ictus_service.streams.meters import PaceMeter, RateMeter
-from ictus_service.streams.overdue import Latecomers
+from ictus_service.streams.meters import PaceMeter, RateMeter, Tally
+from ictus_service.streams.overdue import Latecomers, Reach
+from ictus_service.streams.presence import Presence
 from ictus_service.streams.record import Overdue, StreamRecord
 from ictus_service.streams.recorder import Recorder
+from ictus_service.streams.shadow import ShadowRun
 from ictus_service.streams.stay import Stay
 from ictus_service.streams.timeline import Timeline
 from ictus_signals.stream import Samples
@@ -38,18 +38,6 @@ _FIRST_SAMPLE_S = 15.0
 _LATENCIES = 128
 _PAUSED = cast(Reason, "paused")
 """The one reason that is the ward's, and no detector's."""
-
-
-@dataclass
-class Tally:
-    """The counts of `schemas.streams.Counts`, in a form that is quick to add to."""
-
-    received: int = 0
-    lost: int = 0
-    repeated: int = 0
-    reordered: int = 0
-    gaps: int = 0
-    clock_jumps: int = 0
 
 
 class LiveStream:
@@ -79,11 +67,11 @@ class LiveStream:
         self.trend = TrendRecorder()
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES)
         self.account = Account(record, context.ledger)
+        self.shadow = ShadowRun(record, context)
         self._context = context
         self._delays: Delays | None = None
         self._late = Latecomers(record, context)
-        self._blank_s = 0.0
-        """The stream time since an epoch last had a patient's signal, but for pauses."""
+        self._presence = Presence(record, long_break_s=context.settings.long_break_s)
         self._pace = PaceMeter(resuming=record.next_sample > 0 and not record.lsl)
         self._behind = BehindRule(context.settings.behind_s)
         self._has_had_samples = record.next_sample > 0 or last_seizure is not None
@@ -175,7 +163,7 @@ class LiveStream:
             first, samples = self._set_aside(first, samples, self.record.overdue)
             if not len(samples):
                 return []
-        if "signal_lost" in self.faults.active or not self._has_had_samples or self._is_newcomer(now):
+        if "signal_lost" in self.faults.active or not self._has_had_samples or self._presence.is_newcomer(now):
             self._regain(first / rate_hz, now)
         # A gap at the start of a run is only where its count begins, and one after a pause was expected.
         since = self.next_sample if self.next_sample > self.record.blind_until else max(first, self.record.blind_until)
@@ -184,9 +172,10 @@ class LiveStream:
         self.tally.received += len(samples)
         self.account.ahead_s += self.timeline.push(first / rate_hz, history.stop / rate_hz, now)
         if self.record.stay.pause is None:
-            self._blank_s += max(history.stop - since, 0) / rate_hz
+            self._presence.blank_s += max(history.stop - since, 0) / rate_hz
             results = self._detect(first, samples, fitted, history)
             self._keep_pace(rate_hz)
+            self.shadow.push(history, self.timeline)
         else:
             results = self._pass_by(first, rate_hz)
         # Copying a dense block takes a while, so a short frame with results leaves that to the next frame.
@@ -205,10 +194,8 @@ class LiveStream:
 
     def note(self, kind: EventKind, *, by: str | None) -> None:
         """Enter a decision in the stay's history."""
-        stay, self.changed = self.record.stay, True
-        when = {"id": uuid.uuid4().hex, "at": datetime.now(UTC), "run_id": self.record.run_id, "at_s": self.reached_s}
-        what = {"kind": kind, "by": by, "model": stay.model, "threshold": stay.threshold, "pause": stay.pause}
-        self._context.ledger.put(StayEvent.model_validate({**when, **what, "admission": stay.admission.id}))
+        self.changed = True
+        enter_decision(self._context.ledger, self.record, kind, by=by, at_s=self.reached_s)
 
     def pause(self, pause: Pause) -> None:
         """Record, but judge and raise nothing. To the detector the pause is a gap, so it learns nothing from it."""
@@ -224,9 +211,7 @@ class LiveStream:
         """End a pause, if there is one."""
         stay = self.record.stay
         if (pause := stay.pause) is not None:
-            # A backlog that reaches back before the pause is judged whole, since a seizure may lie in that part.
-            if self.record.overdue is None and not self._overdue(pause.started_at.timestamp()):
-                self.record.overdue = self._overdue(min(time.time(), pause.ends_at.timestamp()))
+            self._late.expect_after_pause(pause, self._reach(), time.time())
             stay.end_pause(time.time())
             self.latest = None
             self.judge.drift.start_afresh()
@@ -237,7 +222,7 @@ class LiveStream:
 
     def change_stay(self, stay: Stay, history: History | None, fitted: Fitted | None) -> Admission:
         """Begin another stay in the same count of samples, with nothing of the last. Return that one's admission."""
-        self._expect_backlog(time.time())
+        self._late.expect_after_stay(self._reach(), time.time())
         is_heard = time.monotonic() - self.heard_at < self._context.settings.signal_lost_s
         stay.trailing = stay.vacant and is_heard and self.feed is not None
         self._wind_up("the stay has ended")
@@ -258,9 +243,7 @@ class LiveStream:
     def close_stay(self) -> Admission:
         """Enter the end of the stay in the ledger, and return its admission."""
         self.account.close()
-        ended = self.record.stay.admission.model_copy(update={"discharged_at": datetime.now(UTC)})
-        self._context.ledger.put(ended)
-        return ended
+        return enter_discharge(self._context.ledger, self.record.stay.admission)
 
     def watch(self, now: float) -> None:
         """Check the signal against a monotonic clock. Call it several times a second."""
@@ -287,6 +270,7 @@ class LiveStream:
     def interrupt(self, why: str) -> None:
         """Stop following a seizure in progress, without calling it over."""
         self.judge.interrupt(why, at_s=self.now_s)
+        self.shadow.interrupt()
 
     def fail(self, why: str = "the service could not judge it; see its log") -> None:
         """Give up the detector. The next connection brings a new one."""
@@ -313,6 +297,7 @@ class LiveStream:
     def release(self) -> None:
         """Give back the memory of the signal, which can be 100 MB, without waiting for the garbage collector."""
         self.history = self.fitted = self.recorder = None
+        self.shadow.stop()
 
     def flush(self) -> None:
         """Bring the recording and the run's clock up to the latest sample."""
@@ -365,19 +350,9 @@ class LiveStream:
         self.record.stay.doubts = self.record.stay.doubts | lasting_doubts(self.faults)
         self.faults.clear_all(at_s=self.now_s)
 
-    def _overdue(self, moment: float) -> Overdue | None:
+    def _reach(self) -> Reach:
         self.timeline.settle()
-        reached = max(self.next_sample, self.record.next_sample)
-        return self._late.expect(self.timeline.known, moment, next_sample=reached, connected=self.feed is not None)
-
-    def _expect_backlog(self, now: float) -> None:
-        """Note what the sender still owes the stay that ends now."""
-        record, owed = self.record, self.record.overdue
-        if owed is not None and owed.stay is not None and record.signal is not None:
-            owed.until, owed.at = owed.until + round((now - owed.at) * record.signal.rate_hz), now
-        elif owed := self._overdue(now):
-            owed.stay = (record.stay.admission.id, record.run_id, owed.until)
-        record.overdue = owed
+        return Reach(self.timeline.known, max(self.next_sample, self.record.next_sample), self.feed is not None)
 
     def _set_aside(self, first: int, samples: Samples, overdue: Overdue) -> tuple[int, Samples]:
         """Keep overdue samples from the detector, and return those that are this stay's."""
@@ -405,15 +380,6 @@ class LiveStream:
                 self.changed |= self.account.switch("gap", ago_s=time.monotonic() - self.heard_at)
         return first, samples
 
-    def _check_break(self, fitted: Fitted) -> None:
-        """Note an epoch with a patient's signal. Flat or missing samples are nobody's, and so do not end a break."""
-        stay, now = self.record.stay, time.time()
-        break_s = 0.0 if stay.signal_at is None else max(now - stay.signal_at, self._blank_s)
-        stay.signal_at, self._blank_s = now, 0.0
-        is_a_patient = stay.admission.patient is not None or not self.record.is_replay
-        if break_s > self._context.settings.long_break_s and is_a_patient and fitted.is_one_patients:
-            stay.unconfirmed = self.changed = True
-
     def _detect(self, first: int, samples: Samples, fitted: Fitted, history: History) -> list[EpochResult]:
         blind_until, account = self.record.blind_until, self.account
         if first < blind_until:  # a pause, sent again after a restart
@@ -426,7 +392,7 @@ class LiveStream:
             renew_doubts(self.faults, doubts, is_replay=self.record.is_replay, at_s=self.now_s)
         for result in results:
             if result.reason in (None, "learning"):
-                self._check_break(fitted)
+                self.changed |= self._presence.note_signal(time.time(), is_one_patients=fitted.is_one_patients)
             self.latest = result
             self._context.hub.publish(self.id, result)
             self.trend.push(result)
@@ -481,13 +447,8 @@ class LiveStream:
             self.faults.clear_all(at_s=self.now_s)
             self.account.switch("waiting", ago_s=time.monotonic() - self.heard_at)
 
-    def _is_newcomer(self, now: float) -> bool:
-        """Tell whether a sample shows that somebody lies in a bed that was taken for empty."""
-        stay, long_s = self.record.stay, self._context.settings.long_break_s
-        return stay.vacant and (not stay.trailing or now - stay.admission.admitted_at.timestamp() > long_s)
-
     def _regain(self, at_s: float, now: float) -> None:
-        if self._is_newcomer(now):
+        if self._presence.is_newcomer(now):
             self.record.stay.vacant = self.record.stay.trailing = False
         self._has_had_samples = self.changed = True
         self.faults.clear("signal_lost", at_s=at_s)

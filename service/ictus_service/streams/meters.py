@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections import deque
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ictus_service.schemas.streams import Latency
@@ -22,6 +23,18 @@ _FASTEST_AMPLIFIER = 10.5
 _SATURATED = 0.4
 """A stream that keeps the service busy for this share of the time comes as fast as it is taken."""
 _CATCHING_UP_S = 120.0
+
+
+@dataclass
+class Tally:
+    """The counts of `schemas.streams.Counts`, in a form that is quick to add to."""
+
+    received: int = 0
+    lost: int = 0
+    repeated: int = 0
+    reordered: int = 0
+    gaps: int = 0
+    clock_jumps: int = 0
 
 
 class LagMeter:

@@ -1,10 +1,13 @@
 """Signal that was taken before a stay or a pause ended, and arrives after. Clocks are passed in."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ictus_service.archive.blocks import Layout
 from ictus_service.archive.recordings import Track
 from ictus_service.ledger.documents import Run
+from ictus_service.schemas.stays import Pause
 from ictus_service.streams.context import Context
 from ictus_service.streams.history import units_of
 from ictus_service.streams.record import Overdue, StreamRecord
@@ -16,6 +19,14 @@ _GRACE_S = 1.0
 _LEAST_PACE = 2.0
 
 
+class Reach(NamedTuple):
+    """How far a run's signal has come, and whether its sender is there."""
+
+    run: Run | None
+    next_sample: int
+    connected: bool
+
+
 class Latecomers:
     """Tells a backlog from a sender that stood still and counts on, whose samples are new: only a backlog hurries."""
 
@@ -25,14 +36,19 @@ class Latecomers:
         self._due_at: float | None = None
         self._track: Track | None = None
 
-    def expect(self, run: Run | None, moment: float, *, next_sample: int, connected: bool) -> Overdue | None:
-        """Return what has yet to come of the signal up to a Unix time. Only a live websocket sender has a backlog."""
-        record = self._record
-        if run is None or not run.nodes or record.signal is None or record.is_replay or record.lsl or record.ended:
-            return None
-        until = round(run.position_at(moment) * record.signal.rate_hz)
-        least_s = self._context.settings.signal_lost_s if connected else _LEAST_S
-        return Overdue(until=until, at=moment) if record.seconds(until - next_sample) > least_s else None
+    def expect_after_pause(self, pause: Pause, reach: Reach, now: float) -> None:
+        """A backlog that reaches back before the pause is judged whole, since a seizure may lie in that part."""
+        if self._record.overdue is None and not self._owed(reach, pause.started_at.timestamp()):
+            self._record.overdue = self._owed(reach, min(now, pause.ends_at.timestamp()))
+
+    def expect_after_stay(self, reach: Reach, now: float) -> None:
+        """Note what the sender still owes the stay that ends now."""
+        record, owed = self._record, self._record.overdue
+        if owed is not None and owed.stay is not None and record.signal is not None:
+            owed.until, owed.at = owed.until + round((now - owed.at) * record.signal.rate_hz), now
+        elif owed := self._owed(reach, now):
+            owed.stay = (record.stay.admission.id, record.run_id, owed.until)
+        record.overdue = owed
 
     def count(self, first: int, length: int, now: float) -> int:
         """Return how many of a frame's samples are overdue. `now` is monotonic."""
@@ -69,3 +85,12 @@ class Latecomers:
         if self._track is not None:
             self._context.recordings.finish(self._track)
         self._track = self._due_at = None
+
+    def _owed(self, reach: Reach, moment: float) -> Overdue | None:
+        """Return what has yet to come of the signal up to a Unix time. Only a live websocket sender has a backlog."""
+        record, run = self._record, reach.run
+        if run is None or not run.nodes or record.signal is None or record.is_replay or record.lsl or record.ended:
+            return None
+        until = round(run.position_at(moment) * record.signal.rate_hz)
+        least_s = self._context.settings.signal_lost_s if reach.connected else _LEAST_S
+        return Overdue(until=until, at=moment) if record.seconds(until - reach.next_sample) > least_s else None

@@ -79,8 +79,9 @@ class StreamRecord(BaseModel):
         return index / self.signal.rate_hz if self.signal else 0.0
 
     def needs_model(self, name: str) -> bool:
-        """Tell whether a model judges the bed, or is to when its patient's signal is back."""
-        return name in (self.model, self.stay.model) and (not self.ended or self.stay.admission.patient is not None)
+        """Tell whether a model judges the bed, if only in shadow, or is to when its patient's signal is back."""
+        names = (self.model, self.stay.model, self.stay.shadow and self.stay.shadow.model)
+        return name in names and (not self.ended or self.stay.admission.patient is not None)
 
     def name_model(self, model: str) -> None:
         """Note the model that is in use."""

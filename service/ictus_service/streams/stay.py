@@ -10,6 +10,7 @@ from ictus_service.ledger.documents import Parting, Spell
 from ictus_service.schemas.alerts import Cause
 from ictus_service.schemas.common import derived_id
 from ictus_service.schemas.stays import Admission, Pause
+from ictus_service.schemas.trainings import Shadow
 
 _LONG_AGO = 0.0
 
@@ -23,6 +24,7 @@ class Stay(BaseModel):
     chosen: bool = False
     """Whether it was the ward that chose the model."""
     threshold: float | None = None
+    shadow: Shadow | None = None
     pause: Pause | None = None
     vacant: bool = False
     """Begun by a discharge, and without new signal since. Nobody misses its signal."""

@@ -2,12 +2,14 @@
 
 import asyncio
 import logging
+import uuid
 from datetime import UTC, datetime, timedelta
 
 from ictus_service.errors import ConflictError, RefusalError
 from ictus_service.models.registry import BUILT_IN, Registry
 from ictus_service.runtime.logs import fields
 from ictus_service.schemas.stays import Admission, Pause, Pausing
+from ictus_service.schemas.trainings import Shadow, Shadowing
 from ictus_service.streams.context import Context
 from ictus_service.streams.detectors import change_model, fit
 from ictus_service.streams.history import History
@@ -66,24 +68,42 @@ class Stays:
                 stream.note("confirmed", by=by)
             return stream
 
-    async def set_model(self, stream_id: str, name: str, *, by: str) -> LiveStream:
-        """Change the model, with no gap in the epochs."""
+    async def set_model(
+        self, stream_id: str, name: str, *, threshold: float | None = None, admission: str | None = None, by: str
+    ) -> LiveStream:
+        """Change the model and its threshold in one step, with no gap in the epochs. It is meant for `admission`."""
+        self._check_threshold(threshold)
         async with self._ward.turn(stream_id):
             await self._ward.peers.fetch_model(name)
             stream = self._ward.get(stream_id)
-            await change_model(stream, self._registry.get(name), self._settings)
+            if admission not in (None, stream.record.stay.admission.id):
+                raise ConflictError(f"the model {name!r} was trained for a stay that has ended; train on this one")
+            await change_model(stream, self._registry.get(name), self._settings, threshold=threshold)
+            if (shadow := stream.record.stay.shadow) and shadow.model == name:
+                _put_in_shadow(stream, None)
             stream.note("model", by=by)
             _log.info("model changed", extra=fields(stream=stream_id, model=name))
             return stream
 
+    async def shadow(self, stream_id: str, wish: Shadowing | None, *, by: str) -> LiveStream:
+        """Have a model judge the bed beside its own, in place of any that does; or with None, none."""
+        async with self._ward.turn(stream_id):
+            stream, shadow = self._ward.get(stream_id), None
+            if wish is not None:
+                self._check_threshold(wish.threshold)
+                await self._ward.peers.fetch_model(wish.model)
+                self._registry.get(wish.model)
+                if (signal := stream.record.signal) is not None:
+                    await asyncio.to_thread(fit, self._registry, wish.model, signal, self._settings, strict=True)
+                now = datetime.now(UTC)
+                shadow = Shadow(id=uuid.uuid4().hex, model=wish.model, threshold=wish.threshold, by=by, since=now)
+            _put_in_shadow(stream, shadow)
+            _log.info("shadow changed", extra=fields(stream=stream_id, model=wish and wish.model))
+            return stream
+
     async def set_threshold(self, stream_id: str, threshold: float | None, *, by: str) -> LiveStream:
         """Move the alarm's threshold, or with None put it back to the model's own."""
-        least, most = self._settings.min_threshold, self._settings.max_threshold
-        if threshold is not None and not least <= threshold <= most:
-            raise RefusalError(
-                f"a threshold of {threshold:g} is outside the bounds of {least:g} to {most:g} (min_threshold, "
-                "max_threshold); give one within them, or null for the model's own"
-            )
+        self._check_threshold(threshold)
         async with self._ward.turn(stream_id):
             stream = self._ward.get(stream_id)
             stream.record.stay.threshold = threshold
@@ -113,6 +133,14 @@ class Stays:
             stream.resume(by=by)
             return stream
 
+    def _check_threshold(self, threshold: float | None) -> None:
+        least, most = self._settings.min_threshold, self._settings.max_threshold
+        if threshold is not None and not least <= threshold <= most:
+            raise RefusalError(
+                f"a threshold of {threshold:g} is outside the bounds of {least:g} to {most:g} (min_threshold, "
+                "max_threshold); give one within them, or null for the model's own"
+            )
+
     async def _turn_over(self, stream: LiveStream, stay: Stay, *, by: str) -> Admission:
         """Give the bed to another stay between two frames, and return the one that has ended."""
         signal, fitted, history, trouble = stream.record.signal, None, None, None
@@ -133,3 +161,8 @@ class Stays:
             stream.fail(trouble)
         _log.info("stay ended", extra=fields(stream=stream.id, admission=ended.id))
         return ended
+
+
+def _put_in_shadow(stream: LiveStream, shadow: Shadow | None) -> None:
+    stream.shadow.stop()
+    stream.record.stay.shadow, stream.changed = shadow, True
