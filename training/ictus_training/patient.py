@@ -11,11 +11,12 @@ from ictus_signals.channels import find_channel, format_labels, looks_like_eeg, 
 from ictus_signals.errors import ChannelError, LabelError
 from ictus_signals.labels import read_seizures
 from ictus_signals.preparation import Derivation, derive
-from ictus_signals.readers import ReadOptions, find_recordings, open_recording
+from ictus_signals.readers import ReadOptions
 from ictus_signals.readers.bids import by_subject
 from ictus_signals.recording import Recording
 from ictus_signals.stream import Chunk, Seizure
 from ictus_training.errors import TrainingError
+from ictus_training.sources import Source, find_sources, opened, path_of
 
 _TWIN_CHECK_S = 10.0
 
@@ -34,11 +35,11 @@ class LabelledRecording:
 
 
 def read_patient(
-    paths: Iterable[Path | str], options: ReadOptions, *, to_train: bool = True
+    paths: Iterable[Path | str | Recording], options: ReadOptions, *, to_train: bool = True
 ) -> list[LabelledRecording]:
     """Open the recordings in files and folders. Every one must have labels, and `to_train` takes a seizure."""
-    found = find_recordings(paths, options)
-    subjects = list(by_subject(found))
+    found = find_sources(paths, options)
+    subjects = list(by_subject(map(path_of, found)))
     if len(subjects) > 1:
         raise TrainingError(
             f"a model is for one patient, but these are of {format_labels(subjects)}; give one's folder, "
@@ -53,9 +54,9 @@ def read_patient(
     return recordings
 
 
-def read_labelled(paths: Sequence[Path], options: ReadOptions) -> list[LabelledRecording]:
+def read_labelled(paths: Sequence[Source], options: ReadOptions) -> list[LabelledRecording]:
     """Open recordings, every one of which must have labels."""
-    recordings = [open_recording(path, options) for path in paths]
+    recordings = [opened(path, options) for path in paths]
     labels = [read_seizures(recording, options) for recording in recordings]
     if unlabelled := [str(each.path) for each, seizures in zip(recordings, labels, strict=True) if seizures is None]:
         raise LabelError(

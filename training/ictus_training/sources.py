@@ -1,0 +1,34 @@
+"""Recordings as callers give them: by their paths, or open already."""
+
+from collections.abc import Iterable
+from itertools import groupby
+from pathlib import Path
+
+from ictus_signals.errors import RecordingError
+from ictus_signals.readers import ReadOptions, find_recordings, open_recording
+from ictus_signals.recording import Recording
+
+Source = Path | Recording
+
+
+def find_sources(data: Iterable[Path | str | Recording], options: ReadOptions) -> list[Source]:
+    """Return each recording once. Open ones keep their places; files between them go in order of name."""
+    found: dict[Path | int, Source] = {}
+    for _, run in groupby(data, lambda each: isinstance(each, Recording)):
+        given = list(run)
+        if paths := [each for each in given if not isinstance(each, Recording)]:
+            found |= {path.resolve(): path for path in find_recordings(paths, options)}
+        found |= {id(each): each for each in given if isinstance(each, Recording)}
+    if not found:
+        raise RecordingError("no recording found in an empty list; give at least one")
+    return list(found.values())
+
+
+def path_of(source: Source) -> Path:
+    """Return its file, or the name that stands for one."""
+    return source.path if isinstance(source, Recording) else source
+
+
+def opened(source: Source, options: ReadOptions) -> Recording:
+    """Return it open."""
+    return source if isinstance(source, Recording) else open_recording(source, options)
