@@ -29,6 +29,8 @@ class DelayScore(NamedTuple):
     delays_s: list[float]
     false_alarms: int
     marks: list[MarkScore]
+    false_alarms_s: list[float]
+    """When each false alarm rose."""
 
 
 class DelayTracker:
@@ -74,4 +76,5 @@ class DelayTracker:
             delay_s = None if alarm_s is None else round(alarm_s - onset_s, 6)
             marks.append(MarkScore(onset_s, self._marks[onset_s], alarm_s, delay_s))
         delays_s = [mark.delay_s for mark in marks if mark.delay_s is not None]
-        return DelayScore(len(marks), len(delays_s), delays_s, len(unclaimed.keys() - excused), marks)
+        false_s = sorted(unclaimed.keys() - excused)
+        return DelayScore(len(marks), len(delays_s), delays_s, len(false_s), marks, false_s)

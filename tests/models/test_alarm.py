@@ -92,3 +92,4 @@ def test_an_alarm_that_was_on_long_before_a_seizure_did_not_find_it():
     tracker.mark(100)
     tracker.mark(100, 30)
     assert tracker.score()[:4] == (1, 0, [], 1)
+    assert tracker.score().false_alarms_s == [10]
