@@ -14,6 +14,7 @@ from ictus_models.detector import Detector
 from ictus_models.frontend import Source
 from ictus_models.manifest import AnyManifest, RankedChannel, Validation
 from ictus_models.modelfile import pack
+from ictus_models.summary import summary_of
 from ictus_signals.errors import ChannelError
 from ictus_signals.stream import StreamInfo
 
@@ -96,6 +97,10 @@ class StoredModel(Model, Generic[_Manifest]):
         self.name = name
         self.manifest = manifest
         self._graph = graph
+
+    def __repr__(self) -> str:
+        notes = [f"Note: {text}" for text in self.card().notes]
+        return "\n".join([f"Ictus model {self.name!r}", *summary_of(self.manifest), *notes])
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model file. Whatever was at `path` stays whole until the new file is."""

@@ -12,7 +12,6 @@ from ictus.terminal import note, printable
 
 if TYPE_CHECKING:
     from ictus_models.adaptive import AdaptiveModel
-    from ictus_models.manifest import AnyManifest
     from ictus_models.model import StoredModel
     from ictus_models.recipe import Recipe
     from ictus_models.trained import TrainedModel
@@ -45,6 +44,7 @@ def train(
 ) -> None:
     """Train a model on one patient's labelled recordings, or on an archive of many people's."""
     from ictus.outputs import require_writable
+    from ictus_models.summary import summary_of
 
     if out.is_dir() or (out.exists() and out.suffix != ".ictus"):
         raise typer.BadParameter(f"{out} exists and is not a model; name a file such as M.ictus", param_hint="--out")
@@ -56,7 +56,7 @@ def train(
     )
     model.manifest = model.manifest.model_copy(update={"notes": (*model.manifest.notes, *(notes or ()))})
     model.save(out)
-    lines = [f"Wrote {out}", *_summary(model.manifest)]
+    lines = [f"Wrote {out}", *summary_of(model.manifest), *(f"Note: {text}" for text in model.manifest.notes)]
     typer.echo(json.dumps(model.card().model_dump(mode="json")) if as_json else "\n".join(map(printable, lines)))
 
 
@@ -92,22 +92,3 @@ def _for_anybody(data: list[Path], name: str, tailoring: Tailoring, options: "Re
         note(f"warning: {warning}")
     with progress_bars() as progress:
         return train_adaptive(Syllabus(people, options, seed=seed, progress=progress), name=name, progress=progress)
-
-
-def _summary(manifest: "AnyManifest") -> list[str]:
-    from ictus_models.manifest import Manifest
-
-    seen, own = manifest.validation, manifest if isinstance(manifest, Manifest) else None
-    lines = [
-        f"  recipe     {f'{own.recipe.name}, at {own.wiring.rate_hz:g} Hz' if own else 'adaptive'}",
-        f"  data       {seen.seizures} seizure(s), {seen.background_s / 60:.1f} min seizure-free",
-        f"  channels   {', '.join(own.wiring.labels) if own else 'any'}",
-        f"  threshold  {manifest.threshold:g}",
-    ]
-    if seen.detected is not None:
-        delay = "" if seen.median_delay_s is None else f", median delay {seen.median_delay_s:g} s"
-        lines.append(
-            f"  held out   {seen.detected} of {seen.seizures} found{delay}, {seen.false_alarms} false alarm(s)"
-            + (" (these folds also set the threshold; ictus evaluate is stricter)" if own else "")
-        )
-    return lines + [f"Note: {text}" for text in manifest.notes]
