@@ -25,7 +25,7 @@ def _onnx_messages() -> ModuleType:
 
 
 if TYPE_CHECKING:
-    import onnx
+    import onnx as onnx
 else:
     onnx = _onnx_messages()
 

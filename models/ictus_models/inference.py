@@ -11,6 +11,7 @@ import onnxruntime
 from numpy.typing import NDArray
 
 from ictus_models.errors import ModelError
+from ictus_models.forests import lean
 from ictus_models.graph_check import check_graph
 
 INPUT, OUTPUT = "features", "probabilities"
@@ -20,7 +21,7 @@ class OnnxClassifier:
     """A checked graph from float32 `features` (epochs × features) to `probabilities` (epochs × classes)."""
 
     def __init__(self, graph: bytes, *, n_features: int, n_classes: int, checked_copy: Path | None = None) -> None:
-        """`checked_copy` is a file of the graph, which has passed here before. Opening it holds up no other thread."""
+        """`checked_copy` is a file of the `lean` graph, which has passed here before. Opening it holds up no thread."""
         if checked_copy is None:
             check_graph(graph)
         options = onnxruntime.SessionOptions()
@@ -29,7 +30,7 @@ class OnnxClassifier:
         options.log_severity_level = 4
         try:
             self._session = onnxruntime.InferenceSession(
-                checked_copy or graph, options, providers=["CPUExecutionProvider"], enable_fallback=False
+                checked_copy or lean(graph), options, providers=["CPUExecutionProvider"], enable_fallback=False
             )
             trial = self.predict(np.zeros((1, n_features), np.float32))
         except Exception as error:  # ONNX Runtime's errors share no base class

@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from onnx import NodeProto, TensorProto, helper, numpy_helper
-from skl2onnx import convert_sklearn
-from skl2onnx.common.data_types import FloatTensorType
+from onnx import AttributeProto, NodeProto, TensorProto, helper, numpy_helper
 from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
@@ -94,9 +92,50 @@ def _widen(step: FunctionTransformer, graph: GraphBuilder, rows: str) -> str:
 
 @add_step.register(DecisionTreeClassifier)
 @add_step.register(ExtraTreesClassifier)
-@add_step.register(HistGradientBoostingClassifier)
 @add_step.register(RandomForestClassifier)
-def _trees(step: Any, graph: GraphBuilder, rows: str) -> str:
+def _forest(step: Any, graph: GraphBuilder, rows: str) -> str:
+    """skl2onnx goes through a forest node by node, which takes as long as growing it."""
+    trees = [each.tree_ for each in getattr(step, "estimators_", [step])]
+    left, right, feature, split, shares = (
+        np.concatenate([getattr(tree, name) for tree in trees])
+        for name in ("children_left", "children_right", "feature", "threshold", "value")
+    )
+    tree_ids = np.repeat(np.arange(len(trees)), [tree.node_count for tree in trees])
+    node_ids = np.concatenate([np.arange(tree.node_count) for tree in trees])
+    # scikit-learn compares a float32 feature with a float64 threshold, so that must be rounded down.
+    rounded = split.astype(np.float32)
+    rounded = np.where(rounded > split, np.nextafter(rounded, np.float32(-np.inf)), rounded)
+    shares = shares[:, 0] / shares[:, 0].sum(axis=1, keepdims=True)
+    leaves, classes = np.nonzero((left < 0)[:, None] & (shares > 0))
+    votes = graph("TreeEnsembleClassifier", rows, n_outputs=2, domain="ai.onnx.ml", post_transform="NONE")
+    if shares.shape[1] == 2:  # of two classes, the operator takes the second's share, under the first's number
+        leaves = np.flatnonzero(left < 0)
+        classes, shares = np.zeros_like(leaves), shares[:, ::-1]
+    numbers = {
+        "classlabels_int64s": np.arange(shares.shape[1]),
+        "nodes_treeids": tree_ids,
+        "nodes_nodeids": node_ids,
+        "nodes_featureids": feature.clip(0),
+        "nodes_truenodeids": left.clip(0),
+        "nodes_falsenodeids": right.clip(0),
+        "class_treeids": tree_ids[leaves],
+        "class_nodeids": node_ids[leaves],
+        "class_ids": classes,
+    }
+    add = graph.nodes[-1].attribute.add
+    for name, values in numbers.items():
+        add(name=name, type=AttributeProto.INTS, ints=values.tolist())
+    add(name="nodes_values", type=AttributeProto.FLOATS, floats=np.where(left < 0, 0, rounded).tolist())
+    add(name="class_weights", type=AttributeProto.FLOATS, floats=(shares[leaves, classes] / len(trees)).tolist())
+    add(name="nodes_modes", type=AttributeProto.STRINGS, strings=np.where(left < 0, b"LEAF", b"BRANCH_LEQ").tolist())
+    return votes
+
+
+@add_step.register(HistGradientBoostingClassifier)
+def _boosted(step: Any, graph: GraphBuilder, rows: str) -> str:
+    from skl2onnx import convert_sklearn  # it takes a second to import
+    from skl2onnx.common.data_types import FloatTensorType
+
     inputs = [(rows, FloatTensorType([None, step.n_features_in_]))]
     converted = convert_sklearn(step, "ictus", inputs, options={"zipmap": False}, target_opset=OPSETS)
     (trees,) = (node for node in converted.graph.node if node.op_type == "TreeEnsembleClassifier")
