@@ -49,6 +49,8 @@ class Recording(ABC):
     """Time of day of the first sample, in seconds since midnight, for labels in clock times. No date is kept."""
     own_seizures: Sequence[Seizure] | None = None
     """Labels that the format itself implies, as the names of clips do."""
+    on_disk = True
+    """False for signal handed over in memory: `path` is then only a name, and nothing is looked for beside it."""
     cut_short = False
     """True if the file has lost its end, so that sound labels may lie beyond it."""
     labels_withheld = False

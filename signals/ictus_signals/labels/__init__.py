@@ -2,12 +2,12 @@
 
 from ictus_signals.errors import LabelError
 from ictus_signals.labels.marks import Labels, format_times, from_annotations, unite
-from ictus_signals.labels.sources import label_files
+from ictus_signals.labels.sources import label_files, read_reviewed, reviewed_path
 from ictus_signals.readers.options import DEFAULTS, ReadOptions
 from ictus_signals.recording import Recording
 from ictus_signals.stream import Seizure
 
-__all__ = ["find_labels", "read_seizures", "settle"]
+__all__ = ["find_labels", "read_seizures", "reviewed_path", "settle"]
 
 _ROUNDING_S = 0.011  # SzCORE files have two decimals
 
@@ -28,6 +28,8 @@ def read_seizures(
 
 def find_labels(recording: Recording, options: ReadOptions = DEFAULTS) -> tuple[Labels | None, str | None]:
     """Return the labels from the first source that has a word on seizures, and the name of that source."""
+    if reviewed := read_reviewed(recording, options):
+        return reviewed.labels_for(recording, recording.warnings) or Labels(), reviewed.path.name
     silent = None
     for file in label_files(recording, options):
         labels = file.labels_for(recording, recording.warnings)

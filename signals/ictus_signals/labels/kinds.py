@@ -35,4 +35,4 @@ def denies_seizure(row: Sequence[str]) -> bool:
 
 
 def _tells(cell: str, site_words: Sequence[str]) -> bool:
-    return interpret(cell, site_words) in (Meaning.SEIZURE, Meaning.ONSET) or denies_seizure([cell])
+    return interpret(cell, site_words) in (Meaning.SEIZURE, Meaning.REMARK, Meaning.ONSET) or denies_seizure([cell])

@@ -35,8 +35,7 @@ class _AnnotationFile(LabelFile):
         self.path, self._options = path, options
 
     def labels_for(self, recording: Recording | None, warnings: list[str]) -> Labels | None:
-        found = from_annotations(open_recording(self.path), self._options.seizure_words, warnings)
-        return found or Labels(conclusive=False)
+        return from_annotations(open_recording(self.path), self._options.seizure_words, warnings)
 
 
 def read_label_file(path: Path, options: ReadOptions, warnings: list[str]) -> LabelFile:
@@ -59,10 +58,30 @@ def _parse(path: Path, layout: Layout, options: ReadOptions) -> LabelFile:
         return TableFile(path, layout, options)
 
 
+def reviewed_path(recording: Path | str) -> Path:
+    """Return where a recording's reviewed labels are kept: `STEM_reviewed.tsv` beside it."""
+    path = Path(recording)
+    if path.is_dir():
+        path = path.resolve() if path.name in ("", "..") else path
+        return path.with_name(f"{path.name}_reviewed.tsv")
+    return path.with_name(f"{Path(path.name.removesuffix('.gz')).stem}_reviewed.tsv")
+
+
+def read_reviewed(recording: Recording, options: ReadOptions) -> LabelFile | None:
+    """Parse a recording's reviewed labels, if it has any."""
+    if not recording.on_disk or not (path := reviewed_path(recording.path)).is_file():
+        return None
+    if options.labels is not None and options.labels.resolve() != path.resolve():
+        recording.warnings.append(f"{path.name} is used in place of --labels; move it away to undo the review")
+    return read_label_file(path, options, recording.warnings)
+
+
 def label_files(recording: Recording, options: ReadOptions) -> Iterator[LabelFile]:
     """Yield the files that may label a recording, its own first and then those that it shares with others."""
     if options.labels is not None and not options.labels.is_dir():
         yield read_label_file(options.labels, options, recording.warnings)
+        return
+    if not recording.on_disk and options.labels is None:
         return
     path = recording.path.absolute()
     candidates = sorted(options.labels.rglob("*") if options.labels else path.parent.iterdir())

@@ -78,7 +78,7 @@ class TableFile(LabelFile):
             return {number: by_text[row["kind"]] for number, row in rows.items()}
         # In a list that is about seizures throughout, this column only says what sort each one is.
         about_seizures = re.search(r"seizure|\bsz", f"{self.path.name} {self._table.heading}", re.IGNORECASE)
-        selective = {Meaning.SEIZURE, Meaning.ONSET, Meaning.BACKGROUND} & set(by_text.values())
+        selective = {Meaning.SEIZURE, Meaning.REMARK, Meaning.ONSET, Meaning.BACKGROUND} & set(by_text.values())
         sorts = about_seizures and not selective and kind.name in ("type", "class", "description")
         for text in texts:
             if by_text[text] is Meaning.OTHER and (is_seizure_type(text) or (sorts and not _NO_SEIZURE.search(text))):
@@ -136,7 +136,7 @@ class TableFile(LabelFile):
             duration_s = duration_s or round(end_s - onset_s, 9)
         if duration_s is not None and duration_s < 0:
             raise self._error(number, "the seizure ends before it begins", "correct its end or duration")
-        return Mark(onset_s, duration_s or None, meaning, row["kind"])
+        return Mark(onset_s, duration_s or None, meaning, row["kind"], f"line {number}")
 
     def _seconds(
         self, number: int, role: str, cell: str, recording: Recording | None, start_s: float | None

@@ -52,7 +52,8 @@ class StoredRecording(Recording):
         channels = [
             replace(channel, label=_printable(channel.label), unit=_printable(channel.unit)) for channel in channels
         ]
-        channels = apply_channel_table(self.path, channels, self.options, self.warnings)
+        if self.on_disk:
+            channels = apply_channel_table(self.path, channels, self.options, self.warnings)
         channels = _with_unit(channels, self.options.unit)
         self.channels = _at_one_rate([replace(channel, unused=_why_unused(channel)) for channel in channels])
         self._spans = list(spans)

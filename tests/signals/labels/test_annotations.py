@@ -56,7 +56,7 @@ def test_durations_and_pairs_of_marks_make_seizures(tmp_path, notes, seizures):
     [
         ("Anfall", "Anfallsbeginn", "ANFALL Ende"),
         ("crise", "Début de crise", "fin de crise"),
-        ("UEO/EEC", "ueo", "EEC 1"),
+        ("EB/EE", "eb", "EE 1"),
         ("发作/发作结束", "癫痫发作", "癫痫发作结束"),
     ],
 )
