@@ -6,27 +6,44 @@ from collections.abc import Collection, Mapping, Sequence
 
 from ictus_signals.errors import ChannelError
 
-_PREFIX = re.compile(r"^(?:I?EEG|SEEG|ECOG|POL)[ _:-]+(?=[A-Z$])")
-_REFERENCE = re.compile(r"[ _-]+(?:REF\d?|LE|AVG|AV|CAR)$")
+_PREFIX = re.compile(r"^(?:I?EEG|SEEG|ECOG|POL)[ _:-]+(?=[A-Z$])", re.IGNORECASE)
+_REFERENCE = re.compile(r"[ _-]+(?:REF\d?|LE|AVG|AV|CAR)$", re.IGNORECASE)
 _LEADING_ZEROS = re.compile(r"(?<=[A-Z'])0+(?=\d)")
+_RUNNING_NUMBER = re.compile(r"(.+)-(\d)")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _NOT_EEG = re.compile(
-    r"(?:E[CK]G|EOG|EMG|RESP|SP[O0]2|SAO2|PLET|CHIN|BURSTS|SUPPR|PULSE|PHOTIC|VNS|STATUS|TRIG|STIM|MARK|EVENT|ANNOT|COUNTER|SAMPLE"
-    r"|PACKET|TIME|BATTERY|ACCEL|GYRO|AUX|MISC|TEMPERATURE).*|[HV]EOG.*|(?:DC|MK|STI)\d*|\$.*|IBI|(?:[.-]+\d*)?"
+    r"(?:RESP|SP[O0]2|SAO2|OSAT|PLET|CHIN|BURSTS|SUPPR|PULS|PHOTI|VNS|STATUS|TRIG|STIM|MARK|MKR|EVENT|ANNOT|COUNTER"
+    r"|SAMPLE|PACKET|TIME|BATTERY|ACCEL|GYRO|AUX|MISC|TEMPERATURE|HEART|OXIM|ETCO2|CO2|THORA|ABDO|CHEST|SNOR|AIRFLOW"
+    r"|NASAL|THERMIS|CANNULA|POSITION|BODYPOS|[CIE]PAP|GSR|PPG|AINP|ANALOG|DIGITAL|NOTUSED|UNUSED|PATIENTEVENT).*"
+    r"|(?:[LRHV]|LT|RT|LEFT|RIGHT)?-?(?:E[CK]G|EOG|EMG).*|(?:DC|MK|STI|EXG|ERG|TTL|DIF)\d*|\$.*|IBI|(?:[.-]+\d*)?"
+    r"|OTHER(?:\.\d+)?|(?:[LR]|LEFT|RIGHT)?(?:LEG|EYE|BELT)[LR]?\d?[+-]?"
     # With a number, these may be depth electrodes: anterior cingulate, left occipital, right hippocampus.
-    r"|(?:ACC[XYZ]?|[LR]OC|TEMP|HR|BP)(?:-.*)?"
+    r"|(?:ACC[XYZ]?|[LR]OC|LUC|RLC|TEMP|HR|BP|PR|BEAT|THOR?|ABD|FLOW|POS|SAT|XYZ|ORB|EDA|SYNC|LIGHT)\+?(?:-.*)?"
 )
+_OTHER_ORGAN = re.compile(r"(?<![A-Z])(?:E[CK]G|EOG|EMG|SPO2|RESP|TRIGGER|MARKERS?|EVENTS?|BELT)(?![A-Z])")
+_EEG_TYPE = re.compile(r"(?:[ISE]|STEREO|SCALP|INTRACRANIAL)?EEG|ECOG|DBS|LFP|DEPTH|GRID|STRIP|ELECTROENCEPHALOGRA\w+")
+_UNSTATED_TYPES = {"", "NA", "NAN", "NONE", "NULL", "UNKNOWN", "UNSPECIFIED", "DATA", "SIGNAL"}
+
+
+def bare_label(label: str) -> str:
+    """Return a label without type prefix, `-Ref` or padding dots: `EEG La01-Ref` is `La01`."""
+    return _REFERENCE.sub("", _PREFIX.sub("", label.strip())).rstrip(".")
 
 
 def canonical(label: str) -> str:
     """Return a label without case, type prefix, reference suffix, spaces or leading zeros: `EEG La01-Ref` is `LA1`."""
-    text = _REFERENCE.sub("", _PREFIX.sub("", label.strip().upper()))
-    return _LEADING_ZEROS.sub("", re.sub(r"[ _]|\.+$", "", text))
+    return _LEADING_ZEROS.sub("", re.sub(r"[ _]", "", bare_label(label.upper())))
 
 
 def looks_like_eeg(label: str) -> bool:
     """Tell whether a label could name an EEG electrode, rather than a heart lead, a trigger or a counter."""
-    return not _NOT_EEG.fullmatch(canonical(label))
+    return not (_NOT_EEG.fullmatch(canonical(label)) or _OTHER_ORGAN.search(label.upper()))
+
+
+def is_eeg_type(stated: str | None) -> bool | None:
+    """Tell whether a channel type that a file or stream states is EEG of any kind. None if it states nothing."""
+    kind = re.sub(r"[\W_]", "", (stated or "").upper())
+    return None if kind in _UNSTATED_TYPES else bool(_EEG_TYPE.fullmatch(kind))
 
 
 def format_labels(labels: Sequence[str], *, most: int = 12) -> str:
@@ -56,7 +73,7 @@ def find_channel(label: str, found: Sequence[str]) -> list[int]:
         key = spelling(label)
         if hits := [index for index, other in enumerate(found) if spelling(other) == key]:
             return hits
-    return []
+    return _by_running_number(label, found)
 
 
 def match_channels(
@@ -86,6 +103,18 @@ def match_channels(
                 "map them with --rename FOUND=WANTED"
             )
     return [hits[label][0] for label in wanted]
+
+
+def _by_running_number(label: str, found: Sequence[str]) -> list[int]:
+    """MNE tells repeated labels apart as `T8-P8-0` and `T8-P8-1`. Match those with `T8-P8`, either way round."""
+    numbered = [_RUNNING_NUMBER.fullmatch(other.strip()) for other in found]
+    hits = {int(m[2]): index for index, m in enumerate(numbered) if m and _modern(m[1]) == _modern(label)}
+    if len(hits) > 1 and sorted(hits) == list(range(len(hits))):
+        return [hits[number] for number in sorted(hits)]
+    if own := _RUNNING_NUMBER.fullmatch(label.strip()):
+        repeated = [index for index, other in enumerate(found) if _modern(other) == _modern(own[1])]
+        return repeated[int(own[2]) :][:1] if len(repeated) > 1 else []
+    return []
 
 
 def _modern(label: str) -> str:

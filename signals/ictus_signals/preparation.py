@@ -1,22 +1,33 @@
 """Montages and causal filters, applied alike to recordings and to live streams."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ictus_signals.channels import canonical, find_channel, format_labels
+from ictus_signals.channels import find_channel, format_labels
+from ictus_signals.electrodes import Contact, Electrode, contact_of, contacts_of, locate
 from ictus_signals.errors import ChannelError, RateError
 from ictus_signals.lanes import kernel, lane_array
 from ictus_signals.stream import Samples
 
+__all__ = [
+    "Contact",
+    "Derivation",
+    "Montage",
+    "Preparer",
+    "contact_of",
+    "contacts_of",
+    "derive",
+    "filter_sections",
+    "left_out",
+]
+
 Montage = Literal["none", "average", "bipolar"]
 
 _NOTCH_QUALITY = 30.0
-_CONTACT = re.compile(r"(.*\D)(\d+)")
 _SCALP_CHAINS = ("FP1 F7 T7 P7 O1", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FP2 F8 T8 P8 O2", "FZ CZ PZ")
 
 
@@ -33,13 +44,13 @@ class Derivation(NamedTuple):
 
 
 def derive(labels: Sequence[str], montage: Montage) -> list[Derivation]:
-    """Return a montage's channels. Bipolar is the longitudinal chains on a 10-20 cap, else neighbouring contacts."""
+    """Return a montage's channels. Bipolar is the scalp's longitudinal chains, then neighbours on each shaft."""
     if montage != "bipolar":
         if montage == "average" and len(labels) < 2:
             raise ChannelError(f"an average reference needs two channels or more, not {format_labels(labels)} alone")
         return [Derivation(label) for label in labels]
-    single = [label for label in labels if "-" not in canonical(label)]
-    if pairs := max(_scalp_pairs(single), _contact_pairs(single), key=len):
+    electrodes = dict(zip(labels, locate(labels), strict=True))
+    if pairs := _scalp_pairs(electrodes) + _contact_pairs(electrodes):
         return pairs
     raise ChannelError(
         f"no neighbouring electrodes, such as LA1 and LA2, are among {format_labels(labels)}; "
@@ -47,26 +58,37 @@ def derive(labels: Sequence[str], montage: Montage) -> list[Derivation]:
     )
 
 
-def _scalp_pairs(labels: Sequence[str]) -> list[Derivation]:
+def left_out(labels: Sequence[str], derivations: Sequence[Derivation]) -> list[str]:
+    """Return the labels that have no part in a montage's channels."""
+    used = {label for derivation in derivations for label in derivation}
+    return [label for label in labels if label not in used]
+
+
+def _scalp_pairs(electrodes: dict[str, Electrode]) -> list[Derivation]:
     pairs: list[Derivation] = []
-    for chain in _SCALP_CHAINS:
-        present = [labels[hits[0]] for name in chain.split() if (hits := find_channel(name, labels))]
-        pairs += map(Derivation, present, present[1:])
+    for reference in dict.fromkeys(each.reference for each in electrodes.values()):  # it must cancel in each pair
+        labels = [label for label, each in electrodes.items() if each.on_scalp and each.reference == reference]
+        names = [electrodes[label].name for label in labels]
+        for chain in _SCALP_CHAINS:
+            present = [labels[hits[0]] for name in chain.split() if (hits := find_channel(name, names))]
+            pairs += map(Derivation, present, present[1:])
     return pairs
 
 
-def _contact_pairs(labels: Sequence[str]) -> list[Derivation]:
-    contacts = {(m[1], int(m[2])): label for label in labels if (m := _CONTACT.fullmatch(canonical(label)))}
+def _contact_pairs(electrodes: dict[str, Electrode]) -> list[Derivation]:
+    contacts = {(each.reference, *each.contact): label for label, each in electrodes.items() if each.contact}
     return [
-        Derivation(label, contacts[shaft, number + 1])
-        for (shaft, number), label in contacts.items()
-        if (shaft, number + 1) in contacts
+        Derivation(label, contacts[reference, shaft, number + 1])
+        for (reference, shaft, number), label in contacts.items()
+        if (reference, shaft, number + 1) in contacts
     ]
 
 
-def filter_sections(rate_hz: float, *, highpass_hz: float | None, notch_hz: float | None) -> NDArray[np.float64]:
-    """Return a second-order Butterworth high-pass and a notch as rows of b0, b1, b2, a1, a2."""
-    for name, frequency_hz in (("high-pass", highpass_hz), ("notch", notch_hz)):
+def filter_sections(
+    rate_hz: float, *, highpass_hz: float | None, notch_hz: float | None, lowpass_hz: float | None = None
+) -> NDArray[np.float64]:
+    """Return a high-pass, a notch and a low-pass as rows of b0, b1, b2, a1, a2. The passes are Butterworth, order 2."""
+    for name, frequency_hz in (("high-pass", highpass_hz), ("notch", notch_hz), ("low-pass", lowpass_hz)):
         if frequency_hz is not None and frequency_hz >= rate_hz / 2:
             raise RateError(
                 f"a {name} at {frequency_hz:g} Hz needs a rate above {2 * frequency_hz:g} Hz, not {rate_hz:g}"
@@ -80,6 +102,11 @@ def filter_sections(rate_hz: float, *, highpass_hz: float | None, notch_hz: floa
         angle = 2 * math.pi * notch_hz / rate_hz
         gain = 1 / (1 + math.tan(angle / _NOTCH_QUALITY / 2))
         sections.append([gain, -2 * gain * math.cos(angle), gain, -2 * gain * math.cos(angle), 2 * gain - 1])
+    if lowpass_hz is not None:
+        k = math.tan(math.pi * lowpass_hz / rate_hz)
+        scale = 1 / (1 + math.sqrt(2) * k + k * k)
+        gain = k * k * scale
+        sections.append([gain, 2 * gain, gain, 2 * (k * k - 1) * scale, (1 - math.sqrt(2) * k + k * k) * scale])
     return np.array(sections, np.float64).reshape(-1, 5)
 
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ictus_signals.channels import format_labels, looks_like_eeg, match_channels, renamed
+from ictus_signals.channels import format_labels, is_eeg_type, looks_like_eeg, match_channels, renamed
 from ictus_signals.errors import ChannelError, UnitError
 from ictus_signals.units import microvolts_per
 
@@ -75,6 +75,29 @@ def test_other_signals_are_not_eeg(label):
 @pytest.mark.parametrize("label", ["E1", "Fp1", "LA1", "ECoG 12", "ch1", "7", "ACC1", "ROC3", "LOC2", "TEMP4", "HR2"])
 def test_electrodes_are_eeg_whatever_their_shaft_is_called(label):
     assert looks_like_eeg(label)
+
+
+def test_vendors_auxiliary_channels_are_not_eeg_but_shafts_of_like_names_are():
+    others = (
+        "LEKG|EKG R|L EMG|LEOG|Left EOG|OSAT|PR|Patient Event|MKR1+|MKR+-MKR-|thor+|abdo+|xyz+|BEAT+|PULS+|CHEST|ABD"
+        "|EtCO2|Heart Rate|EXG1|GSR1|ainp1|Analog Channel 0|Not Used|RLEG+|Arm EMG|Thoracic belt|EEG LUC-REF"
+    )
+    assert [label for label in others.split("|") if looks_like_eeg(label)] == []
+    assert all(map(looks_like_eeg, ["PR1", "LAT1", "POS3", "ORB2", "ABD4", "EXG Channel 0", "INA1", "X'1", "LE1"]))
+
+
+def test_a_stated_type_is_eeg_or_not_or_says_nothing():
+    assert all(map(is_eeg_type, ["EEG", "eeg", "sEEG", "ECoG", "iEEG", "DBS", "LFP"]))
+    assert {is_eeg_type(kind) for kind in ("EXG", "EMG", "HardwareMarker", "PPG", "ACC", "AUX", "Trigger")} == {False}
+    assert {is_eeg_type(kind) for kind in (None, "", "n/a", "unknown")} == {None}
+
+
+def test_mnes_running_numbers_match_a_repeated_label_either_way_round():
+    numbered, repeated = ["T8-P8-0", "F8-T8", "T8-P8-1"], ["T8-P8", "F8-T8", "T8-P8"]
+    assert match_channels(["T8-P8", "F8-T8"], numbered, twins={"T8-P8"}) == [0, 1]
+    assert match_channels(numbered, repeated) == [0, 1, 2]
+    with pytest.raises(ChannelError, match="needs RAF1, but"):
+        match_channels(["RAF1"], ["RAF1-1", "RAF1-2"])
 
 
 def test_a_long_list_of_labels_is_cut_short():

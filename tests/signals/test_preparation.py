@@ -23,6 +23,11 @@ def test_filters_are_scipys_started_at_rest_on_the_first_sample():
     np.testing.assert_allclose(ours[:, 0], expected, atol=1e-3)
 
 
+def test_the_low_pass_is_scipys():
+    ours = filter_sections(400, highpass_hz=None, notch_hz=None, lowpass_hz=70)
+    np.testing.assert_allclose(ours, np.delete(signal.butter(2, 70, fs=400, output="sos"), 3, axis=1))
+
+
 def test_a_filter_recovers_from_a_missing_sample():
     samples = np.random.default_rng(0).normal(0, 50, (90, 1))
     samples[40] = np.nan
