@@ -24,6 +24,8 @@ class Channel:
     rate_hz: float
     unit: str
     unused: str | None = None
+    typed: bool = False
+    """Whether the file states that it is EEG, which wins over what its name suggests."""
 
 
 class Annotation(NamedTuple):

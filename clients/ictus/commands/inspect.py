@@ -48,7 +48,10 @@ def _describe(path: Path, options: "ReadOptions") -> Report:
     return {
         "path": str(recording.path),
         "format": recording.format,
-        "channels": [{**vars(channel), "used": channel.unused is None} for channel in recording.channels],
+        "channels": [
+            {"label": c.label, "rate_hz": c.rate_hz, "unit": c.unit, "unused": c.unused, "used": c.unused is None}
+            for c in recording.channels
+        ],
         "segments_s": recording.segments_s,
         "seizures": seizures,
         "label_source": source,

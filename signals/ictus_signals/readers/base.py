@@ -162,8 +162,10 @@ def _with_unit(channels: list[Channel], unit: str | None) -> list[Channel]:
 def _why_unused(channel: Channel) -> str | None:
     if channel.unused:
         return channel.unused
-    if not looks_like_eeg(channel.label):
-        return NOT_EEG_BY_NAME if channel.label.strip(".- ") else "dummy channel"
+    if not channel.label.strip(".- "):
+        return "dummy channel"
+    if not (channel.typed or looks_like_eeg(channel.label)):
+        return NOT_EEG_BY_NAME
     if not is_voltage(channel.unit):
         return NOT_A_VOLTAGE if channel.unit else NO_UNIT
     return None
