@@ -102,13 +102,17 @@ class StoredModel(Model, Generic[_Manifest]):
         notes = [f"Note: {text}" for text in self.card().notes]
         return "\n".join([f"Ictus model {self.name!r}", *summary_of(self.manifest), *notes])
 
+    def to_bytes(self) -> bytes:
+        """Return the model file."""
+        return pack(self.manifest, self._graph)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model file. Whatever was at `path` stays whole until the new file is."""
         path = Path(path)
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_name(f".{path.name}.partial")
         try:
-            partial.write_bytes(pack(self.manifest, self._graph))
+            partial.write_bytes(self.to_bytes())
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)

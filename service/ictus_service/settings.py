@@ -123,6 +123,7 @@ class Settings(BaseSettings):
     max_training_s: Positive = 21_600.0
     max_added_mb: Positive = 20_000.0
     worker_nice: Annotated[int, Field(ge=0, le=19)] = 10
+    """10 is a tenth of a contested processor. At 19 it is a seventieth, and a download could take minutes."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -14,13 +14,14 @@ import ictus
 from ictus.export.bids import subject_label
 from ictus.export.channels import guess_electrodes
 from ictus.export.collecting import ExportError
-from ictus.export.labelling import Span, choose_excerpt, common, events_of, possible_seizures, spread, without
+from ictus.export.labelling import choose_excerpt, events_of, possible_seizures, spread
+from ictus_signals.intervals import Interval, common, without
 from ictus_signals.labels import read_seizures
 from ictus_signals.readers import find_recordings, open_recording
 from ictus_signals.stream import Seizure
 from tests.support.clients import invoke
 
-CLIP = Span(70, 150)
+CLIP = Interval(70, 150)
 
 
 def alert(**changes):
@@ -53,14 +54,14 @@ def test_hard_negative_leaves_out_other_alerts_and_missed_seizures():
     others = [alert(verdict=None, alarm_s=145, end_s=None, onset_s=None), alert(verdict="rejected", alarm_s=90)]
     avoid = possible_seizures([*others, *events_of([], [mark(onset_s=60, duration_s=20)])])
     assert choose_excerpt(alert(verdict="rejected"), CLIP, avoid=avoid) == ((80, 115), None)
-    assert choose_excerpt(alert(verdict="rejected"), CLIP, avoid=[Span(90, 105)]) is None
+    assert choose_excerpt(alert(verdict="rejected"), CLIP, avoid=[Interval(90, 105)]) is None
 
 
 @given(
     st.lists(st.tuples(st.integers(0, 200), st.integers(1, 60)), max_size=3), st.sampled_from(["confirmed", "rejected"])
 )
 def test_excerpt_never_touches_what_it_must_avoid(pairs, verdict):
-    avoid = [Span(start, start + length) for start, length in pairs]
+    avoid = [Interval(start, start + length) for start, length in pairs]
     if excerpt := choose_excerpt(alert(verdict=verdict), CLIP, avoid=avoid):
         start_s, stop_s = excerpt.span
         assert CLIP.start_s <= start_s < stop_s <= CLIP.stop_s
@@ -74,7 +75,7 @@ def test_review_that_an_older_service_took_outside_its_clip_is_no_label():
 
 
 SPANS = st.lists(st.integers(0, 400), unique=True, max_size=8).map(
-    lambda edges: [Span(*pair) for pair in zip(sorted(edges)[::2], sorted(edges)[1::2], strict=False)]
+    lambda edges: [Interval(*pair) for pair in zip(sorted(edges)[::2], sorted(edges)[1::2], strict=False)]
 )
 
 

@@ -29,6 +29,7 @@ from ictus_service.settings import MEGABYTE, settings_from
 from ictus_service.streams.history import History
 from ictus_service.streams.recorder import Recorder
 from ictus_service.streams.timeline import RunClock
+from ictus_signals.intervals import united
 from ictus_signals.stream import Seizure, StreamInfo
 from tests.support.server import Server
 from tests.support.stays import exact
@@ -190,7 +191,7 @@ def test_nearly_full_disk_is_left_to_alerts_and_their_clips(tmp_path, monkeypatc
         recorder.finish()
         blocks = Source(await store.locate("r", 0, math.inf), []).blocks()
         return (
-            reading.united((each.start_s, each.stop_s) for each in blocks),
+            united((each.start_s, each.stop_s) for each in blocks),
             set(faults),
             store.lost_s,
             store.problems(),

@@ -28,9 +28,20 @@ def train_model(
 
 
 def fit_spans(
-    patient: Patient, spans: Sequence[Span], recipe: Recipe, *, name: str, progress: Progress = silent
+    patient: Patient,
+    spans: Sequence[Span],
+    recipe: Recipe,
+    *,
+    name: str,
+    progress: Progress = silent,
+    hard: Sequence[Span] | None = None,
+    rough: bool = False,
 ) -> tuple[TrainedModel, Wiring]:
-    """Fit channels, threshold and classifier on these spans alone. Also returns all sound channels, best first."""
+    """Fit channels, threshold and classifier on these spans alone. Also returns all sound channels, best first.
+
+    `hard` is background to be learnt for certain, in place of what a scan of the rest would find. A `rough` model has
+    fewer trees, and a threshold that nothing has tested.
+    """
     check_steps(recipe)
     kept = excerpts(spans, recipe)
     progress("Checking channels", 0, 1)
@@ -39,19 +50,20 @@ def fit_spans(
     selection = select_channels(patient, kept, survey, recipe, progress)
     wiring = with_spectrum(patient, kept, best(selection.ranked, selection.n_kept), without_overlap(recipe))
 
+    kept = joined([*kept, *left_out(hard, kept)]) if hard else kept
     examples = _examples(patient, kept, wiring, recipe)
     confusions = []
-    if recipe.training.most_confusing_s and kept != list(spans):
+    if hard is None and recipe.training.most_confusing_s and kept != list(spans):
         first = fit_examples(recipe, examples, examples.clear, quick=True)
         if confusions := confusing(patient, left_out(spans, kept), wiring, recipe, first, progress):
             kept = joined([*kept, *(each.span for each in confusions)])
             examples = _examples(patient, kept, wiring, recipe)
-    folds = inner_folds(examples, recipe.training.folds)
+    folds = [] if rough else inner_folds(examples, recipe.training.folds)
     votes = held_out_votes(examples, recipe, folds, progress)
     tuning = tune_threshold(examples, votes, recipe, n_folds=len(folds), n_channels=len(wiring.channels))
 
     progress("Fitting and exporting", 0, 2)
-    estimator = fit_examples(recipe, examples, examples.clear)
+    estimator = fit_examples(recipe, examples, examples.clear, quick=rough)
     progress("Fitting and exporting", 1, 2)
     graph = export_graph(estimator, examples.features[examples.clear])
     progress("Fitting and exporting", 2, 2)

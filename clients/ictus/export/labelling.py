@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from ictus_signals.intervals import Interval, united
 from ictus_signals.stream import Seizure
 
 Alert = Mapping[str, Any]
@@ -28,21 +29,14 @@ _LONGEST_S = 1800.0
 _PIECE_S, _SHORTEST_PIECE_S = 300.0, 10.0
 
 
-class Span(NamedTuple):
-    """A stretch of time."""
-
-    start_s: float
-    stop_s: float
-
-
 class Excerpt(NamedTuple):
     """A stretch that holds this seizure and no other, or none at all."""
 
-    span: Span
+    span: Interval
     seizure: Seizure | None
 
 
-def choose_excerpt(alert: Alert, clip: Span, *, avoid: Iterable[Span]) -> Excerpt | None:
+def choose_excerpt(alert: Alert, clip: Interval, *, avoid: Iterable[Interval]) -> Excerpt | None:
     """Return the stretch around a reviewed alert's onset or false alarm that touches nothing in `avoid`, if any."""
     confirmed = alert["verdict"] == "confirmed"
     anchor_s = max(_onset_s(alert), clip.start_s) if confirmed else alert["alarm_s"] - _LEAST_S
@@ -59,9 +53,9 @@ def choose_excerpt(alert: Alert, clip: Span, *, avoid: Iterable[Span]) -> Excerp
     if stop_s < anchor_s + _LEAST_S or stop_s - start_s < _LEAST_S:
         return None
     if not confirmed:
-        return Excerpt(Span(start_s, stop_s), None)
+        return Excerpt(Interval(start_s, stop_s), None)
     end_s = stop_s if alert["offset_s"] is None else min(alert["offset_s"], stop_s)
-    return Excerpt(Span(start_s, stop_s), Seizure(anchor_s, end_s - anchor_s)) if end_s > anchor_s else None
+    return Excerpt(Interval(start_s, stop_s), Seizure(anchor_s, end_s - anchor_s)) if end_s > anchor_s else None
 
 
 def events_of(alerts: Sequence[Alert], marks: Sequence[Alert]) -> list[Alert]:
@@ -86,12 +80,12 @@ def events_of(alerts: Sequence[Alert], marks: Sequence[Alert]) -> list[Alert]:
     return list(events.values())
 
 
-def possible_seizures(events: Iterable[Alert]) -> list[Span]:
+def possible_seizures(events: Iterable[Alert]) -> list[Interval]:
     """Return where a run's events may have had a seizure."""
     return [event.get("extent") or _extent(event) for event in events if event["verdict"] != "rejected"]
 
 
-def seizures_of_other_runs(events: Sequence[Alert], runs: Sequence[Alert]) -> dict[str, list[Span]]:
+def seizures_of_other_runs(events: Sequence[Alert], runs: Sequence[Alert]) -> dict[str, list[Interval]]:
     """Return, in each run's own time, where the stay's other runs may have had a seizure. One can outlast its run."""
     shifts_s, reached_s, ended_at = {}, 0.0, None
     for run in runs:
@@ -100,56 +94,35 @@ def seizures_of_other_runs(events: Sequence[Alert], runs: Sequence[Alert]) -> di
             reached_s += max(between.total_seconds(), 0.0)
         shifts_s[run["run_id"]] = shift_s = reached_s - run["start_s"]
         reached_s, ended_at = run["end_s"] + shift_s, run["ended_at"]
-    found: dict[str, list[Span]] = defaultdict(list)
+    found: dict[str, list[Interval]] = defaultdict(list)
     for run in runs:
         spans = possible_seizures(event for event in events if event["run_id"] == run["run_id"])
         begun = [span for span in spans if span.start_s <= run["end_s"]]
         for run_id in shifts_s.keys() - {run["run_id"]}:
             by_s = shifts_s[run["run_id"]] - shifts_s[run_id]
-            found[run_id] += [Span(span.start_s + by_s, span.stop_s + by_s) for span in begun]
+            found[run_id] += [Interval(span.start_s + by_s, span.stop_s + by_s) for span in begun]
     return found
 
 
-def recorded_clip(event: Alert, recorded: Iterable[Span]) -> Span | None:
+def recorded_clip(event: Alert, recorded: Iterable[Interval]) -> Interval | None:
     """Return as much of an event's clip as was recorded, but for short gaps, in one piece with its alarm or onset."""
-    pieces: list[Span] = []
-    for span in recorded:
-        bridged = pieces and span.start_s - pieces[-1].stop_s <= _BRIDGED_S
-        pieces.append(Span(pieces.pop().start_s, span.stop_s) if bridged else span)
+    pieces = united(recorded, bridged_s=_BRIDGED_S)
     start_s = event["clip_start_s"]
     stop_s = min(start_s + _LONGEST_S, math.inf if event["end_s"] is None else event["end_s"] + AFTER_S)
     found = (piece for piece in pieces if piece.start_s <= event["alarm_s"] <= piece.stop_s)
-    return next((Span(max(piece.start_s, start_s), min(piece.stop_s, stop_s)) for piece in found), None)
+    return next((Interval(max(piece.start_s, start_s), min(piece.stop_s, stop_s)) for piece in found), None)
 
 
-def with_aftermath(span: Span) -> Span:
+def with_aftermath(span: Interval) -> Interval:
     """Return what is no background on account of a seizure."""
-    return Span(span.start_s - APART_S, span.stop_s + AFTERMATH_S)
+    return Interval(span.start_s - APART_S, span.stop_s + AFTERMATH_S)
 
 
-def without(spans: Iterable[Span], avoid: Iterable[Span]) -> list[Span]:
-    """Return what is left of spans that are in order and apart."""
-    holes, left, at = sorted(avoid), [], 0
-    reached_s = -math.inf
-    for start_s, stop_s in spans:
-        while at < len(holes) and holes[at].start_s < stop_s:
-            left.append(Span(max(start_s, reached_s), holes[at].start_s))
-            reached_s, at = max(reached_s, holes[at].stop_s), at + 1
-        left.append(Span(max(start_s, reached_s), stop_s))
-    return [span for span in left if span.stop_s > span.start_s]
-
-
-def common(some: Iterable[Sequence[float]], others: Iterable[Sequence[float]]) -> list[Span]:
-    """Return where two lists of spans, each in order and apart, overlap."""
-    outside = without([Span(-math.inf, math.inf)], [Span(*span) for span in others])
-    return without([Span(*span) for span in some], outside)
-
-
-def spread(spans: Sequence[tuple[str, Span]], wanted_s: float) -> list[tuple[str, Span]]:
+def spread(spans: Sequence[tuple[str, Interval]], wanted_s: float) -> list[tuple[str, Interval]]:
     """Return pieces of some runs' spans that add up to about `wanted_s`, evenly through the stay; or all there are."""
     length_s = min(_PIECE_S, max(wanted_s // 8, _SHORTEST_PIECE_S * 3))
     pieces = [
-        (run_id, Span(start_s, min(start_s + length_s, span.stop_s) // 1))
+        (run_id, Interval(start_s, min(start_s + length_s, span.stop_s) // 1))
         for run_id, span in spans
         for start_s in range(math.ceil(span.start_s), math.floor(span.stop_s - _SHORTEST_PIECE_S) + 1, int(length_s))
     ]
@@ -160,7 +133,7 @@ def spread(spans: Sequence[tuple[str, Span]], wanted_s: float) -> list[tuple[str
         is_due = taken_s < wanted_s * (total_s - left_s - (stop_s - start_s) / 2) / total_s
         if taken_s < wanted_s and (is_due or taken_s + left_s < wanted_s):
             stop_s = min(stop_s, start_s + math.ceil(wanted_s - taken_s))
-            chosen.append((run_id, Span(start_s, stop_s)))
+            chosen.append((run_id, Interval(start_s, stop_s)))
             taken_s += stop_s - start_s
     return chosen
 
@@ -184,9 +157,9 @@ def _one_for_each_seizure(marks: Sequence[Alert]) -> list[Alert]:
 def _as_event(mark: Alert, alert: Alert) -> Alert:
     onset_s, duration_s = mark["onset_s"], mark["duration_s"]
     offset_s = onset_s + (duration_s or SURE_S)
-    extent = Span(onset_s, onset_s + duration_s if duration_s else mark["last_onset_s"] + UNKNOWN_LENGTH_S)
+    extent = Interval(onset_s, onset_s + duration_s if duration_s else mark["last_onset_s"] + UNKNOWN_LENGTH_S)
     if alert and not duration_s:
-        extent = Span(onset_s, max(extent.stop_s, _extent(alert).stop_s))
+        extent = Interval(onset_s, max(extent.stop_s, _extent(alert).stop_s))
     is_label = bool(duration_s or mark["verdict"])
     return {
         **{name: mark[name] for name in ("id", "run_id", "onset_s")},
@@ -200,7 +173,7 @@ def _as_event(mark: Alert, alert: Alert) -> Alert:
         "end_s": offset_s if duration_s else offset_s - AFTER_S,
         "clip_start_s": onset_s - BEFORE_S,
         # Whoever presses a button at the bedside is late.
-        "extent": extent if is_label else Span(onset_s - UNKNOWN_LEAD_S, extent.stop_s),
+        "extent": extent if is_label else Interval(onset_s - UNKNOWN_LEAD_S, extent.stop_s),
     }
 
 
@@ -219,10 +192,10 @@ def _onset_s(alert: Alert) -> float:
     return onset_s
 
 
-def _extent(alert: Alert) -> Span:
+def _extent(alert: Alert) -> Interval:
     start_s = _onset_s(alert) if alert["verdict"] else alert["alarm_s"] - UNKNOWN_LEAD_S
     if alert["offset_s"] is not None:
-        return Span(start_s, alert["offset_s"])
+        return Interval(start_s, alert["offset_s"])
     if alert["end_s"] is None:
-        return Span(start_s, math.inf)
-    return Span(start_s, alert["end_s"] + (UNKNOWN_LENGTH_S if alert["outcome"] == "interrupted" else 0))
+        return Interval(start_s, math.inf)
+    return Interval(start_s, alert["end_s"] + (UNKNOWN_LENGTH_S if alert["outcome"] == "interrupted" else 0))

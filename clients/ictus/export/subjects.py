@@ -11,8 +11,9 @@ import edfio
 
 from ictus.export import bids, labelling
 from ictus.export.channels import Electrodes
-from ictus.export.labelling import Alert, Excerpt, Span
+from ictus.export.labelling import Alert, Excerpt
 from ictus.sdk import Client, RefusedError
+from ictus_signals.intervals import Interval, common, without
 
 _GONE = "without a clip any more"
 _CROWDED = "too short, or too close to another alert or mark"
@@ -52,8 +53,8 @@ class Subject:
         self._alerts = list(client.alerts(stream=stream, admission=admission, reviewable=True))[::-1]
         self._marks = [mark for mark in client.marks(stream, admission=admission) if mark["verdict"] != "rejected"]
         self._runs: dict[str, Alert] = {}
-        self._elsewhere: dict[str, list[Span]] = {}
-        self._written: dict[str, list[Span]] = defaultdict(list)
+        self._elsewhere: dict[str, list[Interval]] = {}
+        self._written: dict[str, list[Interval]] = defaultdict(list)
 
     def write(self, *, background_s: float) -> None:
         """Write the sessions, and count them in the result."""
@@ -80,13 +81,13 @@ class Subject:
     def _write_event(self, event: Alert, events: list[Alert]) -> str | None:
         """Write a seizure's or a false alarm's session, or return why there is none."""
         run_id = event["run_id"]
-        recorded = [Span(*span) for span in self._runs.get(run_id, {}).get("recorded_s", [])]
+        recorded = [Interval(*span) for span in self._runs.get(run_id, {}).get("recorded_s", [])]
         if (clip := labelling.recorded_clip(event, recorded)) is None:
             return _GONE
         others = [other for other in events if other["run_id"] == run_id and other is not event]
         # Where another run's seizure overlaps this one, it is this one.
         own = labelling.possible_seizures([event])
-        carried = [part for span in self._elsewhere.get(run_id, []) for part in labelling.without([span], own)]
+        carried = [part for span in self._elsewhere.get(run_id, []) for part in without([span], own)]
         excerpt = labelling.choose_excerpt(
             event, clip, avoid=[*labelling.possible_seizures(others), *carried, *self._written[run_id]]
         )
@@ -99,7 +100,7 @@ class Subject:
                 raise
             return reasons[HTTPStatus(error.status)]
 
-    def _calm(self, events: list[Alert]) -> Iterator[tuple[str, Span]]:
+    def _calm(self, events: list[Alert]) -> Iterator[tuple[str, Interval]]:
         """Yield the spans that were recorded and judged, far from anything that may have been a seizure."""
         for run_id, run in self._runs.items():
             unsafe = labelling.possible_seizures([event for event in events if event["run_id"] == run_id])
@@ -107,11 +108,11 @@ class Subject:
             early_s = (self._since - datetime.fromisoformat(run["started_at"])).total_seconds() if self._since else 0.0
             avoid = [*map(labelling.with_aftermath, unsafe), *self._written[run_id]]
             if run["recorded_s"] and early_s > 0:
-                avoid.append(Span(0.0, run["start_s"] + early_s))
-            for span in labelling.without(labelling.common(run["recorded_s"], run["judged_s"]), avoid):
+                avoid.append(Interval(0.0, run["start_s"] + early_s))
+            for span in without(common(run["recorded_s"], run["judged_s"]), avoid):
                 yield run_id, span
 
-    def _write_background(self, run_id: str, span: Span) -> float:
+    def _write_background(self, run_id: str, span: Interval) -> float:
         try:
             return self._write(run_id, Excerpt(span, None), {})
         except RefusedError as error:
@@ -120,7 +121,7 @@ class Subject:
             if error.status == HTTPStatus.NOT_FOUND or span.stop_s - span.start_s < _SHORTEST_PIECE_S:
                 return 0.0
         middle_s = span.start_s + (span.stop_s - span.start_s) // 2
-        halves = Span(span.start_s, middle_s), Span(middle_s, span.stop_s)
+        halves = Interval(span.start_s, middle_s), Interval(middle_s, span.stop_s)
         return sum(self._write_background(run_id, half) for half in halves)
 
     def _write(self, run_id: str, excerpt: Excerpt, facts: dict[str, str]) -> float:

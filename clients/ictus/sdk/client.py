@@ -12,14 +12,15 @@ import httpx
 from ictus.sdk.address import CONNECT_TIMEOUT_S, Address, segment
 from ictus.sdk.backlog import Backlog
 from ictus.sdk.errors import RefusedError, from_failure, from_status
-from ictus.sdk.stays import StayCalls
+from ictus.sdk.stays import query_of, verdict_of
 from ictus.sdk.subscription import Subscription
+from ictus.sdk.teaching import TeachingCalls
 from ictus.sdk.uplink import Document, Uplink
 from ictus.sdk.writer import StreamWriter
 from ictus_signals.stream import StreamInfo
 
 
-class Client(StayCalls):
+class Client(TeachingCalls):
     """A service, or several nodes of one. Nothing connects until it is used, and threads may share it.
 
     `url`, `token` and `ca_file` default to ICTUS_URL, ICTUS_TOKEN and ICTUS_CA_FILE. Every call blocks, and raises
@@ -93,7 +94,7 @@ class Client(StayCalls):
         by: str | None = None,
     ) -> Document:
         """Confirm or reject a seizure alert, and return it. `onset_s` and `offset_s` say when it began and ended."""
-        body = {"verdict": verdict, "onset_s": onset_s, "offset_s": offset_s, "note": note, "by": by}
+        body = verdict_of(verdict, onset_s, offset_s, note, by)
         alert: Document = self.request("POST", f"/v1/alerts/{segment(alert_id)}/review", json=body)
         return alert
 
@@ -107,9 +108,9 @@ class Client(StayCalls):
         card: Document = self.request("PUT", route, content=Path(path).read_bytes())
         return card
 
-    def set_model(self, stream_id: str, model: str, *, by: str | None = None) -> None:
-        """Change the model of a bed's stay, with no gap."""
-        self.request("PUT", f"/v1/streams/{segment(stream_id)}/model", json={"model": model, "by": by})
+    def set_model(self, stream_id: str, model: str, *, threshold: float | None = None, by: str | None = None) -> None:
+        """Change the model of a bed's stay, with no gap. Another model starts at its own threshold, or the given."""
+        self._call("PUT", stream_id, "model", json=query_of(model=model, threshold=threshold, by=by))
 
     def request(self, method: str, path: str, **options: Any) -> Any:
         """Call an API route, with the options of `httpx.request`. Return its JSON, or its bytes if it is not JSON."""

@@ -23,7 +23,7 @@ class StayCalls(ABC):
 
     def discharge(self, stream_id: str, *, by: str | None = None) -> Document:
         """End a stay, and return its admission. The bed goes back to `adaptive`."""
-        return self._call("DELETE", stream_id, "admission", params=_query(by=by))
+        return self._call("DELETE", stream_id, "admission", params=query_of(by=by))
 
     def confirm_patient(self, stream_id: str, *, by: str | None = None) -> Document:
         """Answer an `identity` alert: it is the same patient. Return the stream."""
@@ -32,7 +32,7 @@ class StayCalls(ABC):
     def admissions(self, stream_id: str | None = None, *, patient: str | None = None) -> list[Document]:
         """Return the stays of a bed, of a patient or of all, the latest first."""
         found: list[Document] = []
-        query = _query(stream=stream_id, patient=patient)
+        query = query_of(stream=stream_id, patient=patient)
         while page := self.request("GET", "/v1/admissions", params=query)["items"]:
             found += page
             query["before"] = page[-1]["admitted_at"]
@@ -48,7 +48,7 @@ class StayCalls(ABC):
 
     def resume(self, stream_id: str, *, by: str | None = None) -> Document:
         """End a pause before its time, and return the stream."""
-        return self._call("DELETE", stream_id, "pause", params=_query(by=by))
+        return self._call("DELETE", stream_id, "pause", params=query_of(by=by))
 
     def set_threshold(self, stream_id: str, threshold: float | None, *, by: str | None = None) -> Document:
         """Change the score at which the alarm rises, or with None go back to the model's own. Return the stream."""
@@ -66,12 +66,12 @@ class StayCalls(ABC):
     ) -> str:
         """Mark a seizure at a stream time, at a time by the clock, or now. Return the mark's id."""
         when = {"onset_at" if isinstance(onset, datetime) else "onset_s": onset}
-        body = _query(**when, duration_s=duration_s, run=run, note=note, by=by)
+        body = query_of(**when, duration_s=duration_s, run=run, note=note, by=by)
         return str(self._call("POST", stream_id, "marks", json=body)["id"])
 
     def marks(self, stream_id: str, *, admission: str | None = None, run: str | None = None) -> list[Document]:
         """Return the marks of a stay, or of one run, each with the alarm that found it."""
-        return list(self._call("GET", stream_id, "marks", params=_query(admission=admission, run=run))["items"])
+        return list(self._call("GET", stream_id, "marks", params=query_of(admission=admission, run=run))["items"])
 
     def review_mark(
         self,
@@ -85,7 +85,7 @@ class StayCalls(ABC):
         by: str | None = None,
     ) -> Document:
         """Confirm or reject a mark, and return it. `onset_s` and `offset_s` say when the seizure began and ended."""
-        body = {"verdict": verdict, "onset_s": onset_s, "offset_s": offset_s, "note": note, "by": by}
+        body = verdict_of(verdict, onset_s, offset_s, note, by)
         return self._call("POST", stream_id, f"marks/{segment(mark_id)}/review", json=body)
 
     def delete_mark(self, stream_id: str, mark_id: str) -> None:
@@ -94,7 +94,7 @@ class StayCalls(ABC):
 
     def history(self, stream_id: str, *, admission: str | None = None) -> list[Document]:
         """Return who decided what in a stay, oldest first."""
-        return list(self._call("GET", stream_id, "history", params=_query(admission=admission))["items"])
+        return list(self._call("GET", stream_id, "history", params=query_of(admission=admission))["items"])
 
     def report(
         self,
@@ -105,11 +105,11 @@ class StayCalls(ABC):
         until: datetime | None = None,
     ) -> Document:
         """Return a stay's seizures and false alarms, its judged seconds, and every unmonitored span."""
-        return self._call("GET", stream_id, "report", params=_query(admission=admission, since=since, until=until))
+        return self._call("GET", stream_id, "report", params=query_of(admission=admission, since=since, until=until))
 
     def runs(self, stream_id: str, *, admission: str | None = None) -> list[Document]:
         """Return a stay's runs, each with the spans that are recorded and those that were judged."""
-        query = _query(admission=admission)
+        query = query_of(admission=admission)
         return list(self._call("GET", stream_id, "recording", params=query, timeout=_DOWNLOAD_S)["items"])
 
     def recording(
@@ -129,7 +129,7 @@ class StayCalls(ABC):
             "since" if isinstance(start, datetime) else "start_s": start,
             "until" if isinstance(end, datetime) else "end_s": end,
         }
-        query = _query(**span, run=run, admission=admission, dated=dated, partial=partial)
+        query = query_of(**span, run=run, admission=admission, dated=dated, partial=partial)
         route = f"/v1/streams/{segment(stream_id)}/recording.{segment(format)}"
         return bytes(self.request("GET", route, params=query, timeout=_DOWNLOAD_S))
 
@@ -138,6 +138,12 @@ class StayCalls(ABC):
         return answer
 
 
-def _query(**values: object) -> dict[str, object]:
+def verdict_of(verdict: str, onset_s: float | None, offset_s: float | None, note: str, by: str | None) -> Document:
+    """Return the body of a review."""
+    return {"verdict": verdict, "onset_s": onset_s, "offset_s": offset_s, "note": note, "by": by}
+
+
+def query_of(**values: object) -> dict[str, object]:
+    """Return the values that are given, with times in the API's form."""
     given = {name: value for name, value in values.items() if value is not None}
     return {name: v.astimezone().isoformat() if isinstance(v, datetime) else v for name, v in given.items()}

@@ -12,7 +12,18 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp
 
 from ictus_service import dashboard
-from ictus_service.api import alerts, marks, models, operations, recordings, reference, stays, streams
+from ictus_service.api import (
+    alerts,
+    marks,
+    models,
+    operations,
+    recordings,
+    reference,
+    shadows,
+    stays,
+    streams,
+    trainings,
+)
 from ictus_service.api.events import events
 from ictus_service.api.forwarding import AnsweredElsewhere
 from ictus_service.api.guard import Guard, refusal
@@ -54,7 +65,7 @@ def create_app(service: Service) -> ASGIApp:
     app.state.service = service
     app.add_api_websocket_route("/v1/streams/{id}/ingest", ingest)
     app.add_api_websocket_route("/v1/events", events)
-    for module in (alerts, streams, stays, marks, recordings, models, operations):
+    for module in (alerts, streams, stays, marks, recordings, trainings, shadows, models, operations):
         app.include_router(module.router)
     app.include_router(recordings.peers)
 

@@ -1,5 +1,6 @@
 """What every request passes first: its host, its origin, its token and its size."""
 
+import re
 from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
@@ -12,6 +13,7 @@ from ictus_service.settings import MEGABYTE, Settings, is_loopback
 from ictus_service.tokens import Keyring
 
 _SMALL_BODY_BYTES = MEGABYTE
+_ADDED_FILE = re.compile(r"/v1/streams/[^/]+/files/[^/]+")
 _REFUSAL_HEADERS = {
     UnauthorizedError.status: {"www-authenticate": "Bearer"},
     UnavailableError.status: {"retry-after": "2"},
@@ -128,6 +130,6 @@ class Guard:
     def _limit(self, scope: Scope) -> tuple[float, str]:
         if scope["path"].startswith("/v1/models") and scope["method"] in ("PUT", "POST"):
             return self._settings.max_model_mb * MEGABYTE, " (max_model_mb)"
-        if scope["path"] == "/v1/predict":
+        if scope["path"] == "/v1/predict" or _ADDED_FILE.fullmatch(scope["path"]):
             return self._settings.max_request_mb * MEGABYTE, " (max_request_mb)"
         return _SMALL_BODY_BYTES, ""

@@ -12,7 +12,7 @@ from ictus_service.archive import recordings
 from ictus_service.jobs import pool
 from ictus_service.ledger import book
 from ictus_service.models import registry
-from ictus_service.node import custody, library
+from ictus_service.node import added, briefing, custody, library, trainer
 from ictus_service.node.service import Service
 from ictus_service.outputs import metrics
 from ictus_service.schemas.common import Health
@@ -27,6 +27,8 @@ def _part(pick: Callable[[Service], object]) -> Any:
     return Depends(provide)
 
 
+Added = Annotated[added.AddedFiles, _part(lambda node: node.added)]
+Briefing = Annotated[briefing.Briefing, _part(lambda node: node.briefing)]
 CheckHealth = Annotated[Callable[[], Health], _part(lambda node: node.health)]
 Cluster = Annotated[cluster.Cluster, _part(lambda node: node.cluster)]
 Custody = Annotated[custody.Custody, _part(lambda node: node.custody)]
@@ -42,4 +44,5 @@ Registry = Annotated[registry.Registry, _part(lambda node: node.registry)]
 Settings = Annotated[settings.Settings, _part(lambda node: node.settings)]
 Recordings = Annotated[recordings.Recordings, _part(lambda node: node.recordings)]
 Stays = Annotated[stays.Stays, _part(lambda node: node.stays)]
+Trainer = Annotated[trainer.Trainer, _part(lambda node: node.trainer)]
 Ward = Annotated[ward.Ward, _part(lambda node: node.ward)]

@@ -21,7 +21,7 @@ from ictus_signals.stream import Samples
 FILE_S = 60
 OVERHANG_S = 3
 """How far a file's last block may reach into the next minute."""
-SUFFIX = ".pco"
+SUFFIX, PACK_SUFFIX = ".pco", ".pack"
 
 _HEAD = struct.Struct("<QII")
 """The index of the first sample, the number of samples, and the bytes of their data."""
@@ -84,6 +84,11 @@ class Source(NamedTuple):
 
     paths: list[Path]
     packs: list[bytes]
+
+    @classmethod
+    def of(cls, path: Path) -> "Source":
+        """Read one file, or a pack that was copied from another node to a file."""
+        return cls([], [path.read_bytes()]) if path.suffix == PACK_SUFFIX else cls([path], [])
 
     def blocks(self, start_s: float = 0.0, stop_s: float = math.inf, *, data: bool = True) -> Iterator[Block]:
         """Yield the sound blocks that touch a span. They may overlap, where samples were sent again."""

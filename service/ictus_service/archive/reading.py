@@ -104,17 +104,6 @@ def microvolt_scales(units: Iterable[str]) -> Samples:
     return np.array([microvolts_per(unit) if is_voltage(unit) else 1.0 for unit in units], np.float32)
 
 
-def united(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Return spans in order, with those that touch joined."""
-    joined: list[tuple[float, float]] = []
-    for start, stop in sorted(span for span in spans if span[1] > span[0]):
-        if joined and start <= joined[-1][1] + 1e-6:
-            joined[-1] = (joined[-1][0], max(stop, joined[-1][1]))
-        else:
-            joined.append((start, stop))
-    return joined
-
-
 def _alike(one: Layout, other: Layout) -> bool:
     """A clip of the first release has its rate as EDF rounded it."""
     return one is other or (

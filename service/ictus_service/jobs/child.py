@@ -5,6 +5,7 @@ from a pipe without a copy and without holding the interpreter.
 """
 
 import contextlib
+import functools
 import os
 import pickle
 import queue
@@ -15,10 +16,9 @@ import traceback
 from pathlib import Path
 from typing import IO, Any
 
+from ictus_service.jobs import telling
 from ictus_signals.errors import IctusError
 
-_NICENESS = 10
-"""A tenth of a contested processor. At 19 it is a seventieth, and on a busy machine a download would take minutes."""
 _EXPECTED = (IctusError, OSError, sqlite3.Error, MemoryError)
 """Errors that the service answers by their kind. Any other is a bug, of which it needs the traceback."""
 
@@ -31,21 +31,24 @@ def send(pipe: IO[bytes], message: object) -> None:
 
 def main() -> None:
     """Serve jobs until the service closes the pipe, or dies."""
-    _give_way()
+    _give_way(int(sys.argv[1]))
     outcomes = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not pass for an outcome
     jobs: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=[jobs], daemon=True).start()
+    telling.listeners.append(functools.partial(send, outcomes))
     send(outcomes, os.getpid())
     while True:
         send(outcomes, _outcome(jobs.get()))
 
 
-def _give_way() -> None:
+def _give_way(nice: int) -> None:
     """Yield the processor to the service, and be the first to go when memory runs out. Windows is told at the start."""
     if sys.platform != "win32":
-        os.nice(_NICENESS)
+        os.nice(nice)
     if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))  # waking, it takes no turn from the service
         with contextlib.suppress(OSError):
             Path("/proc/self/oom_score_adj").write_text("1000")
 

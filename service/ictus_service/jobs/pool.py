@@ -18,7 +18,10 @@ class Pool:
     def __init__(self, settings: Settings) -> None:
         self.running = self.waiting = self.refused = 0
         self._most_waiting = settings.max_waiting_jobs
-        self._all = [Worker(max_mb=settings.max_worker_mb, max_s=settings.max_job_s) for _ in range(settings.workers)]
+        self._all = [
+            Worker(max_mb=settings.max_worker_mb, max_s=settings.max_job_s, nice=settings.worker_nice)
+            for _ in range(settings.workers)
+        ]
         self._free = list(self._all)
         self._turns = asyncio.Semaphore(len(self._all))
 

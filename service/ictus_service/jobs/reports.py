@@ -8,11 +8,11 @@ from datetime import UTC, datetime
 import orjson
 
 from ictus_service.alerts.extract import Extract
-from ictus_service.archive.reading import united
 from ictus_service.ledger import report
 from ictus_service.ledger.documents import Run, Spell, StoredMark, moment_of
 from ictus_service.schemas.common import Items
 from ictus_service.schemas.stays import Admission, RecordedRun
+from ictus_signals.intervals import united
 
 _ROUNDING_S = 1e-3
 
@@ -33,7 +33,11 @@ def stay_report(
     ends_s = {run.id: run.end_s + _ROUNDING_S for run in runs if run.end_s is not None}
     reached = [mark for mark in marks if mark.onset_s <= ends_s.get(mark.run_id, mark.onset_s)]
     listed = report.list_marks(reached, runs, alerts)
-    return report.report(stay, _decoded(spells), listed, alerts, period=period, asked=asked).model_dump_json().encode()
+    return (
+        report.report(stay, decoded_spells(spells), listed, alerts, period=period, asked=asked)
+        .model_dump_json()
+        .encode()
+    )
 
 
 def recorded_runs(
@@ -45,7 +49,7 @@ def recorded_runs(
     for coverage in coverages:
         for run_id, spans in orjson.loads(coverage).items():
             recorded[run_id] += [(start_s, stop_s) for start_s, stop_s in spans]
-    for spell in _decoded(spells):
+    for spell in decoded_spells(spells):
         if spell.reason is None:
             judged[spell.run_id].append((spell.start_s, spell.end_s))
     ends_s = {
@@ -60,8 +64,8 @@ def recorded_runs(
             started_at=datetime.fromtimestamp(run.started_at, UTC),
             end_s=ends_s[run.id],
             ended_at=moment_of(run.time_of(ends_s[run.id])),
-            recorded_s=united(recorded[run.id]),
-            judged_s=united(judged[run.id]),
+            recorded_s=[*united(recorded[run.id])],
+            judged_s=[*united(judged[run.id])],
             unreachable=sorted({node for node, _ in run.nodes if node in unreachable}),
         )
         for run in runs
@@ -69,7 +73,7 @@ def recorded_runs(
     return Items(items=items).model_dump_json().encode()
 
 
-def _decoded(spells: Sequence[str]) -> list[Spell]:
+def decoded_spells(spells: Sequence[str]) -> list[Spell]:
     """Leave out a garbled one: its time then counts as downtime."""
     found = []
     for text in spells:

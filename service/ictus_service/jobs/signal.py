@@ -14,6 +14,7 @@ from ictus_service.archive.traces import Envelope, step_for
 from ictus_service.errors import TooLargeError
 from ictus_service.jobs.blocks import in_blocks
 from ictus_service.settings import MEGABYTE
+from ictus_signals.intervals import united
 
 
 def download(
@@ -72,7 +73,7 @@ def pack(source: Source, start_s: float, stop_s: float, *, max_bytes: float) -> 
 def coverage(sources: Mapping[str, Source]) -> bytes:
     """Return the JSON of the spans that each run's files hold."""
     spans = {key: ((b.start_s, b.stop_s) for b in source.blocks(data=False)) for key, source in sources.items()}
-    return orjson.dumps({key: reading.united(each) for key, each in spans.items()})
+    return orjson.dumps({key: [tuple(span) for span in united(each)] for key, each in spans.items()})
 
 
 def _limited(window: Window, at_s: float, max_bytes: float) -> Window:

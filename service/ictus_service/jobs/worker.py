@@ -17,11 +17,12 @@ import psutil
 
 from ictus_service.errors import TooLargeError, UnavailableError
 from ictus_service.jobs import child
+from ictus_service.jobs.telling import Told
 from ictus_service.runtime.logs import fields
 from ictus_service.settings import MEGABYTE
 
 _CHECK_EVERY_S = 0.05
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
 _log = logging.getLogger(__name__)
 
 Arguments = ParamSpec("Arguments")
@@ -34,7 +35,12 @@ class Worker:
     A thread of its own does all that blocks: starting the process, its pipes, and waiting for its end.
     """
 
-    def __init__(self, *, max_mb: float, max_s: float) -> None:
+    def __init__(self, *, max_mb: float, max_s: float, nice: int = 0, limit: str = "max_job_s") -> None:
+        """`limit` names the setting behind `max_s`."""
+        self.news: object = None
+        """The last that a job has told."""
+        self._nice = nice
+        self._limit = limit
         self.used_at = -float("inf")
         self._max_mb = max_mb
         self._max_s = max_s
@@ -89,7 +95,7 @@ class Worker:
                 f"this needs over {self._max_mb:g} MB of memory; ask for less at a time, or raise max_worker_mb"
             )
         if time.monotonic() > deadline:
-            raise UnavailableError(f"this took over {self._max_s:g} s; ask for less at a time, or raise max_job_s")
+            raise UnavailableError(f"this took over {self._max_s:g} s; ask for less at a time, or raise {self._limit}")
 
     def _memory_mb(self) -> float:
         with contextlib.suppress(psutil.Error):
@@ -107,7 +113,7 @@ class Worker:
             apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.BELOW_NORMAL_PRIORITY_CLASS}
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", child.__name__],
+                [sys.executable, "-P", "-m", child.__name__, str(self._nice)],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
@@ -125,7 +131,9 @@ class Worker:
         try:
             self._interpreter = self._interpreter or psutil.Process(pickle.load(process.stdout))
             child.send(process.stdin, job)
-            return pickle.load(process.stdout)
+            while isinstance(message := pickle.load(process.stdout), Told):
+                self.news = message.news
+            return message
         except (OSError, EOFError, pickle.UnpicklingError, psutil.Error):
             self._reap()
             raise UnavailableError(

@@ -68,6 +68,11 @@ class Registry:
         """Tell whether a model is built in or was given at the start, and so cannot be changed through the API."""
         return name in self._fixed
 
+    def check_room(self) -> None:
+        """Refuse to go on if there is no room for another model."""
+        if len(self.models) >= self._settings.max_models:
+            raise ConflictError(f"there are {len(self.models)} models already; delete one, or raise max_models")
+
     async def add(self, name: str, data: bytes, worker: Runner, *, shared: bool = False) -> Model:
         """Have a worker check a model file, keep it on disk, and offer it under `name`. `shared` is from a cluster."""
         self._check_changeable(name)
@@ -77,8 +82,8 @@ class Registry:
         digest = await asyncio.to_thread(_digest, data)
         async with self._changing:
             self._check_portable(name, shared=shared)
-            if name not in self.models and len(self.models) >= self._settings.max_models:
-                raise ConflictError(f"there are {len(self.models)} models already; delete one, or raise max_models")
+            if name not in self.models:
+                self.check_room()
             model = await asyncio.to_thread(open_checked, name, checked, self._folder)
             await asyncio.to_thread(write_whole, self._folder / f"{name}.ictus", data)
             self._offer(model, data, digest)

@@ -18,6 +18,7 @@ from ictus_service.archive.shelf import Hold
 from ictus_service.errors import ConflictError, NotFoundError, UnavailableError
 from ictus_service.ledger.book import Ledger
 from ictus_service.ledger.documents import Document, Erasure, StoredMark
+from ictus_service.node.added import AddedFiles
 from ictus_service.runtime.logs import fields
 from ictus_service.schemas.alerts import Alert
 from ictus_service.storage.database import DISK_ERRORS, Database
@@ -34,6 +35,7 @@ class Custody:
         log: AlertLog,
         ledger: Ledger,
         recordings: Recordings,
+        added: AddedFiles,
         alert_database: Database,
         trend_database: Database,
         ledger_database: Database,
@@ -43,6 +45,7 @@ class Custody:
         self._alert_log = log
         self._ledger = ledger
         self._recordings = recordings
+        self._added = added
         self._trends = trend_database
         self._alerts = alert_database
         self._databases = (alert_database, trend_database, ledger_database)
@@ -97,6 +100,7 @@ class Custody:
                 await self._alert_log.erase(erasure.stream, erasure.admission)
                 await self._trends.run(trends.erase, erasure.stream, erasure.run_ids)
                 await self._recordings.erase(erasure.admission)
+                await self._added.erase(erasure.admission)
             for database in self._databases:
                 await database.scrub()
             for erasure in erasures:

@@ -3,12 +3,13 @@
 import asyncio
 import math
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from urllib.parse import urlencode
 
 import orjson
 
 from ictus_service.archive import trends
-from ictus_service.archive.blocks import Source
+from ictus_service.archive.blocks import FILE_S, PACK_SUFFIX, Source
 from ictus_service.archive.reading import Window
 from ictus_service.archive.recordings import Recordings
 from ictus_service.cluster import Cluster
@@ -22,6 +23,7 @@ from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.storage.database import Database
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.ward import Ward
+from ictus_signals.intervals import united
 
 PEERS = "/v1/peers"
 """Of the routes by which nodes ask each other for what each holds."""
@@ -95,6 +97,27 @@ class Library:
         query = {"stream": stream_id, "admission": admission}
         answers, silent = await self._ask(self._ledger.runs(admission), "coverage", query)
         return [await self.own_coverage(stream_id, admission), *answers], silent
+
+    async def files(self, stream_id: str, admission: str, spool: Path) -> tuple[dict[str, list[Path]], list[str]]:
+        """Return a stay's files by the run, other nodes' signal copied to `spool`; and the nodes that gave none."""
+        self.flush(stream_id)
+        runs = self._ledger.runs(admission)
+        files = {run.id: await self._recordings.locate(run.id, 0.0, END_OF_TIME_S) for run in runs}
+        answers, silent = await self._ask(runs, "coverage", {"stream": stream_id, "admission": admission})
+        coverages = [orjson.loads(answer) for answer in answers]
+        for run in runs:
+            for start_s, stop_s in united(
+                (span for each in coverages for span in each.get(run.id, [])), bridged_s=FILE_S
+            ):
+                for at_s in range(math.floor(start_s), math.ceil(stop_s), FILE_S):
+                    query = {"stream": stream_id, "run_id": run.id, "start_s": at_s, "stop_s": at_s + FILE_S}
+                    packs, lost = await self._ask([run], "signal", query)
+                    silent += lost
+                    for pack in filter(None, packs):
+                        files[run.id].append(path := spool / f"{run.id}-{len(files[run.id])}{PACK_SUFFIX}")
+                        await asyncio.to_thread(spool.mkdir, exist_ok=True)
+                        await asyncio.to_thread(path.write_bytes, pack)
+        return files, sorted(set(silent))
 
     async def trend(self, runs: Sequence[Run], *, end_s: float | None, duration_s: float, points: int) -> Trend:
         """Return the last run's trend, with the others before its start as they lay on the clock."""

@@ -18,10 +18,13 @@ from ictus_service.jobs.pool import Pool
 from ictus_service.ledger.book import Ledger
 from ictus_service.models.registry import Registry
 from ictus_service.node import rounds
+from ictus_service.node.added import AddedFiles
 from ictus_service.node.attachments import attach_given
+from ictus_service.node.briefing import Briefing
 from ictus_service.node.custody import Custody
 from ictus_service.node.disk import DiskWatch
 from ictus_service.node.library import Library
+from ictus_service.node.trainer import Trainer
 from ictus_service.node.upgrading import upgrade
 from ictus_service.outputs.metrics import Latencies, Metrics
 from ictus_service.outputs.webhooks import Webhooks
@@ -89,10 +92,25 @@ class Service:
             pool=self.pool,
             cluster=self.cluster,
         )
+        self.added = AddedFiles(state.added, self.ledger, node=state.node, max_mb=settings.max_added_mb)
+        self.briefing = Briefing(
+            settings,
+            ward=self.ward,
+            ledger=self.ledger,
+            log=self.log,
+            library=self.library,
+            registry=registry,
+            cluster=self.cluster,
+            added=self.added,
+        )
+        self.trainer = Trainer(
+            settings, state.spool, briefing=self.briefing, ledger=self.ledger, registry=registry, cluster=self.cluster
+        )
         self.custody = Custody(
             log=self.log,
             ledger=self.ledger,
             recordings=self.recordings,
+            added=self.added,
             alert_database=self.alert_database,
             trend_database=self.trend_database,
             ledger_database=self.ledger_database,
@@ -122,7 +140,7 @@ class Service:
             for stop in (self.recordings.close, self.log.stop, self.ledger.stop, self.pool.stop):
                 stack.push_async_callback(stop)
             records = await self._open_state()
-            for stop in (self.cluster.stop, self.ward.stop, self._tasks.stop):
+            for stop in (self.cluster.stop, self.ward.stop, self._tasks.stop, self.trainer.stop):
                 stack.push_async_callback(stop)
             await self.cluster.start()
             if self.webhooks:
@@ -132,6 +150,7 @@ class Service:
             alive_at = counter.read(self.state.alive) / 1000
             for found in records:
                 await self.ward.bring_back(found, alive_at=alive_at)
+            await self.trainer.start()
             await attach_given(self.settings, self.ward, self.registry, self.cluster)
             self._start_rounds()
             self.ward.ready = True
@@ -223,5 +242,6 @@ class Service:
         repeat(lambda: rounds.note_alive(self.state.alive, self.disk), every_s=0.5)
         repeat(self.disk.check_space, every_s=1.0)
         repeat(self.pool.end_idle, every_s=10.0)
+        repeat(self.added.prune, every_s=3600.0)
         stores = (self.ledger, self.recordings, self.alert_database, self.trend_database)
         repeat(lambda: rounds.prune(settings, self.ward, *stores), every_s=60.0)

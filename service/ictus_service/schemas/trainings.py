@@ -28,7 +28,7 @@ class Figures(BaseModel):
     threshold: float
     seizures: int
     detected: int | None
-    median_delay_s: float | None = Field(description="Over the seizures whose onset somebody has set")
+    median_delay_s: float | None
     false_alarms: int | None
     background_h: float
     judged_h: float = Field(description="As much of `background_h` as the model could judge")
@@ -58,6 +58,13 @@ class Progress(BaseModel):
     share: float = Field(description="Of the whole job, roughly")
 
 
+class Reviewed(BaseModel):
+    """Counts of what there is to learn from."""
+
+    seizures: int
+    rejections: int
+
+
 class Training(BaseModel):
     """One job. From `model` on, the fields are filled when it is `done`."""
 
@@ -81,14 +88,25 @@ class Training(BaseModel):
     seizures: list[ComparedSeizure] = []
     curve: list[Figures] = Field([], description="The candidate over thresholds")
     notes: list[str] = Field([], description="What to know before trusting the figures")
+    reviewed: Reviewed | None = Field(None, description="When it began")
+
+    @property
+    def is_active(self) -> bool:
+        """Tell whether it has yet to end."""
+        return self.state in ("queued", "running")
 
 
-class Advice(BaseModel):
+class Advice(Reviewed):
     """What the ward has reviewed since the last training that ended well."""
 
     suggested: bool
-    seizures: int
-    rejections: int
+
+
+class TrainingList(BaseModel):
+    """A stay's trainings, the latest first."""
+
+    items: list[Training]
+    advice: Advice
 
 
 class Adoption(Signed):
@@ -136,12 +154,13 @@ class Detection(Moment):
     origin: str = Field(description="The id of the shadow or the training")
     model: str
     score: float = Field(description="The highest in it")
+    reviewed_as: str | None = Field(None, description="The id of the mark that its review made")
 
 
 class ListedDetection(Detection):
     """A detection, with what the ward knows of that time."""
 
-    mark: str | None = Field(description="The id of a mark there, such as the one that its review made")
+    mark: str | None = Field(description="The id of a mark there")
     alert: str | None = Field(description="The id of an alert there")
     verdict: Verdict | None
 

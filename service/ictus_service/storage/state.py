@@ -33,6 +33,9 @@ class StateFolder:
         self.alive = path / "alive"
         self.last_seq = path / "last-seq"
         self.models = path / "models"
+        self.added = path / "added"
+        self.spool = path / "spool"
+        """Other nodes' signal, while a training runs."""
         self.clips = path / "clips"
         """Of format 1."""
         self.outdated = False

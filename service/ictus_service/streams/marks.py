@@ -12,11 +12,13 @@ from ictus_service.ledger.documents import Run, StoredMark
 from ictus_service.schemas.alerts import Review
 from ictus_service.schemas.common import derived_id, unix_time
 from ictus_service.schemas.streams import Mark
+from ictus_service.schemas.trainings import Detection
 from ictus_service.streams.live import LiveStream
 
 _MOST_MARKS = 1000
 _CLOCK_SLACK_S = 2.0
 _SAME_TIME_S = 1e-3
+_RELEASE_S = 12.0
 _FULL = f"This run has its limit of {_MOST_MARKS} marks, and takes no more"
 
 
@@ -119,6 +121,28 @@ def review_mark(ledger: Ledger, stream: LiveStream | None, mark: StoredMark, rev
     verdict = {"verdict": review.verdict, "review_note": review.note, "reviewed_by": by}
     ledger.put(mark := mark.model_copy(update={**times, **verdict, "reviewed_at": datetime.now(UTC)}))
     return mark
+
+
+def review_detection(ledger: Ledger, stream: LiveStream, found: Detection, review: Review, *, by: str) -> Detection:
+    """Record a verdict as a mark of the detection's own, so that it never overrules what somebody else has marked."""
+    mark = ledger.find(found.admission, found.reviewed_as or "")
+    if not isinstance(mark, StoredMark) or mark.withdrawn:
+        onset_s, end_s = found.start_s, found.end_s
+        if found.source == "shadow":  # an alarm rises after the onset, and falls well after the end
+            onset_s, end_s = onset_s - 1.0, end_s and max(end_s - _RELEASE_S, onset_s)
+        while any(abs(m.onset_s - onset_s) <= _SAME_TIME_S for m in ledger.marks(found.admission, found.run_id)):
+            onset_s += 2 * _SAME_TIME_S
+        duration_s = None if end_s is None else round(max(end_s - onset_s, 1.0), 3)
+        made = Mark(onset_s=onset_s, duration_s=duration_s, run=found.run_id, note=f"Detected by {found.model}")
+        mark = add_mark(ledger, stream, made, by=by)
+    try:
+        review_mark(ledger, stream, mark, review, by=by)
+    except RefusalError:
+        if mark.id != found.reviewed_as:  # or it would stand, unreviewed, as a seizure
+            withdraw_mark(ledger, mark)
+        raise
+    ledger.put(found := found.model_copy(update={"reviewed_as": mark.id}))
+    return found
 
 
 def _place(ledger: Ledger, stream: LiveStream, mark: Mark) -> tuple[Run, float]:

@@ -103,4 +103,6 @@ class ShadowRun:
 
     def _list(self, alarm: Detection) -> None:
         if self._made_for is not None and self._made_for[0].alarms <= MOST_ALARMS:
-            self._context.ledger.put(alarm.model_copy())
+            listed = self._context.ledger.find(alarm.admission, alarm.id)
+            reviewed_as = listed.reviewed_as if isinstance(listed, Detection) else None
+            self._context.ledger.put(alarm.model_copy(update={"reviewed_as": reviewed_as}))
