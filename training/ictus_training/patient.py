@@ -10,7 +10,7 @@ from ictus_models.recipe import Recipe
 from ictus_signals.channels import find_channel, format_labels, looks_like_eeg, match_channels, renamed
 from ictus_signals.errors import ChannelError, LabelError
 from ictus_signals.labels import read_seizures
-from ictus_signals.preparation import Derivation, derive
+from ictus_signals.preparation import Derivation, derive, left_out
 from ictus_signals.readers import ReadOptions
 from ictus_signals.readers.bids import by_subject
 from ictus_signals.recording import Recording
@@ -96,6 +96,8 @@ class Patient:
         ]
         self.electrodes = self._common_electrodes()
         self.derivations: list[Derivation] = derive(self.electrodes, recipe.preparation.montage)
+        if unpaired := left_out(self.electrodes, self.derivations):
+            self._note(f"Left out {format_labels(unpaired, most=len(unpaired))}: no neighbour for a bipolar pair.")
         if names := recipe.channels.names:
             self.derivations = self._named(list(dict.fromkeys(names)))
 
