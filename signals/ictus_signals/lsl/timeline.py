@@ -3,7 +3,7 @@
 Outlets stamp in one of two ways. *Exact* stamps follow the sample clock, so a step of a whole number of periods is a
 loss or a repeat, however small. *Arrival* stamps, the default, tell when a chunk was pushed: they jitter, leap ahead
 when the sender stalls, and overlap when it hurries. A leap in those is judged by what follows it: if the stamps come
-back in line at once, nothing was lost.
+back in line at once, nothing was lost. Until a second of stamps has shown their kind, the same goes for a whole step.
 """
 
 import math
@@ -12,6 +12,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
+from ictus_signals.lsl.shortfall import Shortfall
 from ictus_signals.stream import Chunk, Samples
 
 Stamps = NDArray[np.float64]
@@ -30,6 +31,9 @@ _FARTHEST_S = 1e15
 _MEMORY_S = 5.0
 _FORGETTING = 0.02
 _ANCHORS = 4096
+_LONGEST_CHUNK_S = 10.0
+_LEAST_UPTIME_S = 5.0
+_WHOLE_LEAPS = 3
 
 
 class Timeline:
@@ -42,11 +46,21 @@ class Timeline:
         self.rate_hz = rate_hz
         self.next_sample = first_sample
         self.lost = self.repeated = self.reordered = self.clock_jumps = 0
+        self.stamps: list[Stamps] = []
+        """Those of each chunk that was returned last."""
+        self.unstamped = False
+        """An inlet that joins in mid-chunk has missed the chunk's stamp, and liblsl counts up from zero instead."""
         self._held: list[tuple[Samples, Stamps]] = []
         self._held_since_s: float | None = None
         self._last_stamp = math.nan
         self._period_s = 1 / rate_hz
         self._exact_steps = 0
+        self._even_run = self._whole_leaps = self._owed = 0
+        self._coarse = False
+        """Whether the stamps are whole periods apart only because their clock ticks that slowly."""
+        self._shortfall = Shortfall()
+        self._leaps_s: list[float] = []
+        self._unstamped_until = first_sample + _LONGEST_CHUNK_S * rate_hz
         self._uneven_s: deque[float] = deque(maxlen=_STEADY_STEPS)
         self._latest_offset_s = math.nan
         """How late the stamps may run against the sample count without anything being lost."""
@@ -59,6 +73,7 @@ class Timeline:
 
         `now_s` is any monotonic clock; `drained` says that no more samples are waiting.
         """
+        self.stamps = []
         if len(stamps):
             self._held.append((samples, stamps if np.abs(stamps).max() < _FARTHEST_S else self._deduced(len(stamps))))
         if not self._held:
@@ -90,7 +105,7 @@ class Timeline:
 
     def time_of(self, stamp: float) -> float | None:
         """Return the stream time in seconds of a stamp on the outlet's clock, or None before the first sample."""
-        if not (anchors := list(self._anchors)):  # a copy, since markers are read on another thread
+        if self.unstamped or not (anchors := list(self._anchors)):  # a copy, since markers are read on another thread
             return None
         anchor_stamp, index = min(reversed(anchors), key=lambda anchor: abs(anchor[0] - stamp))
         return index / self.rate_hz + stamp - anchor_stamp
@@ -102,7 +117,7 @@ class Timeline:
 
     @property
     def _exact(self) -> bool:
-        return self._exact_steps >= _EXACT_AFTER_S * self.rate_hz
+        return self._exact_steps >= _EXACT_AFTER_S * self.rate_hz and not self._coarse
 
     def _deduced(self, count: int) -> Stamps:
         last = self._held[-1][1][-1] if self._held else np.nan_to_num(self._last_stamp)
@@ -111,18 +126,34 @@ class Timeline:
     def _settle(self, samples: Samples, stamps: Stamps, *, overdue: bool) -> int | None:
         """Judge the step to the first sample. Return how many samples to drop, or None to wait for more."""
         if math.isnan(self._last_stamp):
+            self.unstamped = bool(0 < stamps[0] < 4 * self._period_s)
             self._start_segment(stamps[0])
             return 0
-        leap_s = stamps[0] - self._last_stamp - self._period_s
+        leap_s = float(stamps[0]) - self._last_stamp - self._period_s
+        if abs(leap_s) < _EXACT_S and not self._owed:
+            return 0
+        if self.unstamped and leap_s > _LEAST_UPTIME_S:
+            self._change_clock(stamps[0])
+            return 0
         periods = round(leap_s / self._period_s)
         off_grid_s = abs(leap_s - periods * self._period_s)
         whole = self._exact and off_grid_s < _EXACT_S * (1 + abs(leap_s))
+        on_grid = off_grid_s < _rounding_s(stamps[0])
+        if on_grid and periods > 0 and not whole and self._even_run > 1 and not self._coarse:
+            if not overdue and stamps[-1] - stamps[0] < HOLD_S:
+                return None
+            if self._stays_on_grid(stamps):
+                self._whole_leaps += 1
+                whole = self._exact_steps > 0 or self._whole_leaps >= _WHOLE_LEAPS
+                self._exact_steps = max(self._exact_steps, 1) if whole else self._exact_steps
         if whole and periods < 0 and (stale := self._drop_stale(samples, stamps)):
             return stale
         if whole and periods > 0:
             self._skip(periods, stamps[0])
+        elif on_grid and periods < 0 and leap_s > -JITTER_S:
+            self._coarse = True
         # One long chunk of arrival stamps looks exact, and the next may overlap it by nearly whole periods by chance.
-        elif whole and periods < 0 and off_grid_s < _ROUNDING_S + 4 * math.ulp(stamps[0]):
+        elif whole and on_grid and periods < 0:
             self._jump(stamps[0])
         elif leap_s < -JITTER_S and stamps.max() < self._last_stamp - JITTER_S:
             if not overdue:
@@ -134,7 +165,16 @@ class Timeline:
                 if not overdue:
                     return None
                 self._skip(max(1, periods), stamps[0])
+        if self._owed:
+            self._skip(self._owed, stamps[0])
+            self._owed = 0
         return 0
+
+    def _stays_on_grid(self, stamps: Stamps) -> bool:
+        """Tell whether the stamps after a leap move on by whole periods, and never back."""
+        periods = np.diff(stamps[: round(_EXACT_AFTER_S * self.rate_hz)]) / self._period_s
+        whole = np.maximum(np.rint(periods), 1)
+        return bool(np.all(np.abs(periods - whole) * self._period_s < _EXACT_S))
 
     def _drop_stale(self, samples: Samples, stamps: Stamps) -> int:
         """Count the leading samples that came before or are too late."""
@@ -169,13 +209,17 @@ class Timeline:
     def _jump(self, stamp: float) -> None:
         self.clock_jumps += 1
         self.next_sample += 1
+        self._change_clock(stamp)
+
+    def _change_clock(self, stamp: float) -> None:
+        self.unstamped, self._shortfall, self._owed = False, Shortfall(), 0
         self._hole = (math.inf, math.inf)
         self._recent.clear()
         self._anchors.clear()
         self._start_segment(stamp)
 
     def _start_segment(self, stamp: float) -> None:
-        self._last_stamp = stamp - self._period_s
+        self._last_stamp = float(stamp) - self._period_s
         self._latest_offset_s = stamp - self.next_sample / self.rate_hz
         self._anchors.append((stamp, self.next_sample))
 
@@ -187,15 +231,23 @@ class Timeline:
         errors_s = np.abs(steps_s - self._period_s)
         if errors_s.max() < _EXACT_S:
             self._exact_steps += len(stamps)
+            self._even_run += len(stamps)
             return len(stamps)
         uneven = np.flatnonzero(errors_s >= _EXACT_S)
-        first = int(uneven[0])
-        if first and self._exact_steps + first >= _EXACT_AFTER_S * self.rate_hz:
+        if first := int(uneven[0]):
             self._exact_steps += first
+            self._even_run += first
             return first
-        leaps = np.flatnonzero(errors_s[1:] > JITTER_S)
-        count = int(leaps[0]) + 1 if len(leaps) else len(stamps)
-        return self._learn_period(steps_s[:count])
+        periods = steps_s[uneven] / self._period_s
+        whole = (np.abs(periods - np.rint(periods)) * self._period_s < _rounding_s(stamps[0])) & (periods > 1)
+        # Steps that are all of several periods are another rate, and no loss.
+        leaps = uneven[1:][(errors_s[uneven[1:]] > JITTER_S) | whole[1:] & (np.diff(uneven) > 1)]
+        count = self._learn_period(steps_s[: int(leaps[0]) if len(leaps) else len(stamps)])
+        uneven = uneven[uneven < count]
+        self._even_run = count - int(uneven[-1]) if self._exact_steps < 0 else count
+        self._whole_leaps *= bool(whole[: len(uneven)].all())
+        self._leaps_s = (steps_s[uneven[-64:]] - self._period_s).tolist()
+        return count
 
     def _learn_period(self, steps_s: Stamps) -> int:
         """Follow exact stamps at another rate than the nominal one; anything else is arrival stamps."""
@@ -225,6 +277,11 @@ class Timeline:
         stalled = offset_s > allowed_s + JITTER_S and stamps[0] - self._last_stamp > JITTER_S
         self._latest_offset_s = allowed_s if stalled else max(allowed_s, offset_s)
         self._last_stamp = last
+        self.stamps.append(stamps)
+        self.unstamped = self.unstamped and self.next_sample < self._unstamped_until
+        if self._exact_steps < 0:
+            self._owed += round(self._shortfall.push(last, offset_s, self._leaps_s) * self.rate_hz)
+        self._leaps_s = []
         if self.next_sample - self._anchors[-1][1] > self.rate_hz:
             self._anchors.append((last, self.next_sample - 1))
         if self._exact_steps > 0:
@@ -232,3 +289,7 @@ class Timeline:
             while self._recent[0][1][-1] < last - _MEMORY_S:
                 self._recent.popleft()
         return chunk
+
+
+def _rounding_s(stamp: float) -> float:
+    return _ROUNDING_S + 4 * math.ulp(stamp)

@@ -136,3 +136,56 @@ def test_stamp_is_placed_in_stream_time_across_a_gap():
 @pytest.mark.parametrize("near_miss_s", [1e-7, 1e-6, 1.5e-5])
 def test_long_chunks_that_overlap_by_nearly_whole_periods_are_no_clock_jump(near_miss_s):
     assert_unbroken(on_arrival([(4000, 0.0), (4000, 0.01 + near_miss_s), (4000, 0.0213)]))
+
+
+@pytest.mark.parametrize("origin", [0.0, 1241.2031, 1.8e9])
+@pytest.mark.parametrize("size", [1, 7, 40, 4000])
+@pytest.mark.parametrize("first", [2, 100, 396])
+def test_small_losses_are_counted_from_the_first_second_on(origin, size, first):
+    values = [value for value in range(8000) if value < first or (value - first) % 800 >= 4]
+    timeline, places = play(exact(values, origin=origin, size=size))
+    assert places == {value: value for value in values}
+    assert timeline.lost == 40
+
+
+@given(st.integers(0, 2**32), st.sampled_from([0.3, 0.75]), st.sampled_from([2, 12, 40]))
+def test_any_share_of_lost_packets_is_counted_in_exact_stamps(seed, share, size):
+    kept = np.random.default_rng(seed).random(100) >= share
+    kept[0] = True
+    values = np.flatnonzero(kept.repeat(size))
+    assert play(exact(values, size=size))[1] == {value: value for value in values}
+
+
+@pytest.mark.parametrize("share", [0.3, 0.75])
+@pytest.mark.parametrize("size", [4, 12, 40])
+def test_lost_packets_are_counted_in_arrival_stamps(share, size):
+    random, count = np.random.default_rng(size), 60 * 400 // size
+    times_s = (np.arange(count) * size / RATE_HZ + random.uniform(0, 0.002, count))[random.random(count) >= share]
+    timeline, _ = play(on_arrival((size, time_s) for time_s in times_s))
+    assert timeline.lost == pytest.approx((count - len(times_s)) * size, rel=0.08)
+
+
+@pytest.mark.parametrize("pace", [0.25, 0.5, 0.97])
+def test_rate_below_the_declared_one_is_no_loss(pace):
+    jitter_s = np.random.default_rng(0).uniform(0, 0.005, 600)
+    assert_unbroken(on_arrival((20, 0.05 * n / pace + jitter_s[n]) for n in range(600)))
+    assert_unbroken(exact(range(4000), rate_hz=pace * RATE_HZ))
+
+
+def test_arrival_stamps_of_a_clock_that_ticks_in_whole_periods_show_no_gap():
+    ticks = np.random.default_rng(0).integers(0, 6, 600)
+    assert_unbroken(on_arrival((20, 0.05 * n + ticks[n] / RATE_HZ) for n in range(600)))
+
+
+def test_losses_are_found_again_soon_after_one_uneven_stamp():
+    values = [value for value in range(8000) if value % 800 < 796]
+    timeline, _ = play(exact(values, shift=lambda value: 0.001 * (value >= 100)))
+    assert timeline.lost == 4 * (9 - 2)
+
+
+@pytest.mark.parametrize("missed", [1, 9, 1599])
+@pytest.mark.parametrize("uptime_s", [30.0, 1241.2031, 1e6])
+def test_joining_in_mid_chunk_is_a_clean_start(missed, uptime_s):
+    pulls = exact(range(4000), origin=1 / RATE_HZ, shift=lambda value: uptime_s * (value >= missed))
+    assert_unbroken(pulls)
+    assert play(pulls)[0].time_of(uptime_s + 5 + 1 / RATE_HZ) == pytest.approx(5)
