@@ -82,7 +82,8 @@ class AlarmRule:
         self.threshold = threshold
         self.on = False
         self._n_to_raise = 1 + round(hold_s / hop_s)
-        self._n_to_release = max(round(release_s / hop_s), 1)
+        self.release_s = release_s
+        self._hop_s = hop_s
         self._run = 0
         self._judged_s = 0.0
 
@@ -91,7 +92,7 @@ class AlarmRule:
         self._judged_s = end_s
         turning = verdict.p_ictal < RELEASE_SHARE * self.threshold if self.on else verdict.score >= self.threshold
         self._run = self._run + 1 if turning else 0
-        if self._run >= (self._n_to_release if self.on else self._n_to_raise):
+        if self._run >= (max(round(self.release_s / self._hop_s), 1) if self.on else self._n_to_raise):
             self.on, self._run = not self.on, 0
         return self.on
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from ictus_models.alarm import AlarmRule, Verdict
 from ictus_models.drift import DriftWatch
 from ictus_models.frontend import Frontend, Observation
+from ictus_models.inputs import Inputs
 from ictus_models.results import EpochResult, Reason
 from ictus_signals.quality import QualityCheck
 from ictus_signals.stream import Samples
@@ -63,6 +64,29 @@ class Detector:
     @threshold.setter
     def threshold(self, value: float) -> None:
         self._rule.threshold = value
+
+    @property
+    def release_s(self) -> float:
+        """The seconds of calm after which the alarm falls."""
+        return self._rule.release_s
+
+    @release_s.setter
+    def release_s(self, value: float) -> None:
+        self._rule.release_s = value
+
+    @property
+    def blanks(self) -> list[tuple[int, int]]:
+        """Spans of samples, each a start and a stop, that are neither judged nor learnt. Append to it, or share one."""
+        return self._frontend.blanks
+
+    @blanks.setter
+    def blanks(self, spans: list[tuple[int, int]]) -> None:
+        self._frontend.blanks = spans
+
+    @property
+    def inputs(self) -> Inputs | None:
+        """Which channels are unused. None for a model that names its own channels, and needs them."""
+        return self._frontend.inputs
 
     @property
     def next_sample(self) -> int:

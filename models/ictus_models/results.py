@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-Reason = Literal["gap", "bad_channels", "amplitude", "learning"]
+Reason = Literal["gap", "bad_channels", "amplitude", "learning", "blanked"]
 """Why an epoch was not judged."""
 
 

@@ -1,5 +1,6 @@
 """Voltage units as amplifiers and files spell them."""
 
+import math
 import re
 import unicodedata
 
@@ -7,6 +8,7 @@ from ictus_signals.errors import UnitError
 
 _MICROVOLTS = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "μ": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
 _VOLTAGE = re.compile(r"(|m|milli|u|μ|micro|n|nano)[ _-]?(?:v|volts?)")
+_MULTIPLE = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?) ?[*x×]? ?(\D+)")
 _POWER_OF_TEN = re.compile(r"0|-(?:[1-9]|1[0-2])")
 
 
@@ -16,11 +18,11 @@ def is_voltage(unit: str) -> bool:
 
 
 def microvolts_per(unit: str) -> float:
-    """Return the microvolts in one `unit`: V, mV, µV or nV in any spelling, or volts' power of ten such as -6."""
+    """Return the microvolts in one `unit`: V, mV, µV or nV in any spelling, `0.5 uV`, or volts' power of ten."""
     factor = _factor(unit)
     if factor is None:
         problem = f"{unit!r} is not a unit of voltage" if unit.strip() else "the unit is blank"
-        raise UnitError(f"{problem}; give the unit as V, mV, uV or nV")
+        raise UnitError(f"{problem}; give the unit as V, mV, uV or nV, or as one count, like 0.5 uV")
     return factor
 
 
@@ -29,5 +31,9 @@ def _factor(unit: str) -> float | None:
     text = unicodedata.normalize("NFKC", unit.replace("Âµ", "µ")).strip().lower()
     if _POWER_OF_TEN.fullmatch(text):
         return 10.0 ** (int(text) + 6)
+    times = 1.0
+    if multiple := _MULTIPLE.fullmatch(text):
+        times, text = float(multiple[1].replace(",", ".")), multiple[2]
     match = _VOLTAGE.fullmatch(text)
-    return _MICROVOLTS[match[1]] if match else None
+    factor = times * _MICROVOLTS[match[1]] if match else math.nan
+    return factor if 1e-12 < abs(factor) < 1e12 else None

@@ -6,6 +6,7 @@ from ictus_models.frontend import Frontend, Source
 from ictus_models.manifest import MOST_CHANNELS, ModelChannel, Wiring
 from ictus_models.recipe import EpochSettings, Preparation
 from ictus_signals.channels import format_labels, looks_like_eeg, renamed
+from ictus_signals.declared import other_than_eeg
 from ictus_signals.errors import ChannelError
 from ictus_signals.preparation import Derivation
 from ictus_signals.quality import Limits
@@ -23,21 +24,37 @@ def judged_rate_hz(stream_hz: float) -> float:
     return min(max(stream_hz, LOWEST_RATE_HZ), HIGHEST_RATE_HZ)
 
 
+def left_out(source: Source) -> set[int]:
+    """Return the positions of the channels that are excluded, or no EEG by their type."""
+    if source.types and len(source.types) != len(source.info.channels):
+        raise ChannelError(
+            f"{len(source.types)} types came with {len(source.info.channels)} channels; give one for each, or none"
+        )
+    return source.excluded() | other_than_eeg(source.types)
+
+
 def any_montage(source: Source, *, who: str) -> Frontend:
     """Return a front end for all of a stream's channels that are EEG."""
-    labels = renamed(source.info.channels, source.rename or {})
-    voltages = [True] * len(labels) if isinstance(source.unit, str) else [is_voltage(each) for each in source.unit]
-    candidates = [label for label in labels if looks_like_eeg(label)]
+    labels, others = renamed(source.info.channels, source.rename or {}), left_out(source)
+    candidates = [
+        index
+        for index, label in enumerate(labels)
+        if index not in others
+        and (looks_like_eeg(label) or label in source.known_eeg or source.info.channels[index] in source.known_eeg)
+    ]
     if not 1 <= len(candidates) <= MOST_CHANNELS:
+        why = f" ({len(others)} of them excluded or of another type)" if others else ""
         raise ChannelError(
             f"{who} needs from 1 to {MOST_CHANNELS} EEG channels, but the signal has "
-            f"{format_labels(labels)}; name the electrodes with --rename FOUND=WANTED"
+            f"{format_labels(labels)}{why}; name the electrodes with --rename FOUND=WANTED"
         )
-    in_volts = {label for label, voltage in zip(labels, voltages, strict=False) if voltage}
+    units = [] if isinstance(source.unit, str) else source.unit
+    other_units = {index for index, unit in enumerate(units) if not is_voltage(unit)}
     # If no candidate is in volts, the front end will say which unit is at fault.
-    chosen = list(dict.fromkeys([label for label in candidates if label in in_volts] or candidates))
+    columns = [index for index in candidates if index not in other_units] or candidates
+    chosen = list(dict.fromkeys(labels[index] for index in columns))
     wiring = Wiring(
         rate_hz=judged_rate_hz(source.info.rate_hz),
         channels=tuple(ModelChannel(derivation=Derivation(label), limits=_LIMITS) for label in chosen),
     ).model_copy(update={"twins": chosen})
-    return Frontend(source, wiring, _EPOCH, Preparation(), who=who)
+    return Frontend(source, wiring, _EPOCH, Preparation(), who=who, among=columns)

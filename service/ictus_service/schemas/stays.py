@@ -13,7 +13,7 @@ _ONE_LINE = r"^[^\x00-\x1f\x7f-\x9f]+$"
 EventKind = Literal["admitted", "discharged", "confirmed", "model", "threshold", "paused", "resumed"]
 Unmonitored = Literal[
     "waiting", "learning", "gap", "bad_channels", "amplitude", "drift", "rate",
-    "no_signal", "ended", "paused", "service_down", "before_upgrade",
+    "no_signal", "ended", "paused", "blanked", "service_down", "before_upgrade",
 ]  # fmt: skip
 
 
