@@ -37,8 +37,8 @@ class Taught(NamedTuple):
     onsets_set: list[bool]
 
 
-def read_stay(stay: StayRecord, signal: Signal | None, left_out: Counter[str]) -> list[Taught]:
-    """Return the runs that have signal. `left_out` counts the alerts and marks that give no label, by the reason."""
+def read_stay(stay: StayRecord, signal: Signal | None, notes: list[str]) -> list[Taught]:
+    """Return the runs that have signal. `notes` hears of what was left out."""
     alerts = list(stay.alerts.alerts())[::-1]
     reviewable = [alert for alert in alerts if alert.may_be_seizure]
     marks = [mark.model_dump(mode="json") for mark in list_marks(stay.marks, stay.runs, reviewable)]
@@ -63,7 +63,9 @@ def read_stay(stay: StayRecord, signal: Signal | None, left_out: Counter[str]) -
         recording = Excerpted(recordings[run.id], without(recordings[run.id].segments_s, barred))
         own = [event for event in events if event["run_id"] == run.id]
         seizures = _seizures(own, united(recording.segments_s), left_out)
-        unsafe = [each.widened(labelling.APART_S, aftermath_s) for each in elsewhere.get(run.id, [])]
+        # Recordings that are replayed one after another were not taken so.
+        margins_s = (0.0, 0.0) if stay.is_replayed else (labelling.APART_S, aftermath_s)
+        unsafe = [each.widened(*margins_s) for each in elsewhere.get(run.id, [])]
         for event in own:
             lead_s = _ONSET_DOUBT_S if event["verdict"] and event["onset_s"] is not None else labelling.APART_S
             unsafe += [each.widened(lead_s, aftermath_s) for each in labelling.possible_seizures([event])]
@@ -73,7 +75,14 @@ def read_stay(stay: StayRecord, signal: Signal | None, left_out: Counter[str]) -
 
     calm_s = sum(total_s(taught(run, labelling.AFTERMATH_S, Counter()).lesson.background) for run in stay.runs)
     aftermath_s = _SHORT_AFTERMATH_S if calm_s < _LITTLE_BACKGROUND_S else labelling.AFTERMATH_S
-    return [each for run in stay.runs if (each := taught(run, aftermath_s, left_out)).lesson.recording.segments_s]
+    left_out: Counter[str] = Counter()
+    record = [taught(run, aftermath_s, left_out) for run in stay.runs]
+    if doubted_since is not None:
+        notes.append("The signal since the identity alert is left out, until somebody confirms the patient.")
+    if left_out:
+        counts = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
+        notes.append(f"Alerts and marks that count as neither class: {counts}.")
+    return [each for each in record if each.lesson.recording.segments_s]
 
 
 def _seizures(
@@ -90,7 +99,7 @@ def _seizures(
             if seizure and total_s(common(recorded, [(seizure.onset_s, seizure.end_s)])) >= _LEAST_S - 1e-6:
                 found.append((seizure, event["onset_s"] is not None))
             else:
-                left_out["paused, or without recorded signal"] += 1
+                left_out["in a pause, or without signal to learn from"] += 1
     # Two alerts may have been confirmed with the times of one seizure.
     return {
         Seizure(start_s, stop_s - start_s): any(is_set for each, is_set in found if each.onset_s == start_s)

@@ -1,7 +1,6 @@
 """Training on a stay, from the brief that the service hands its worker."""
 
 import os
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -33,9 +32,9 @@ _STAGE_SHARE = 0.28
 
 def teach(brief: Brief) -> Outcome:
     """Train a candidate, and compare it with the present model. It takes minutes."""
-    progress, left_out, notes = _Meter(), Counter[str](), list[str]()
+    progress, notes = _Meter(), list[str]()
     progress("Reading the record", 0, 1)
-    record = read_stay(brief.stay, brief.signal, left_out)
+    record = read_stay(brief.stay, brief.signal, notes)
     if not record:
         raise IctusError("this stay has no recorded signal to learn from; send some first, with recording on")
     earlier = [*_earlier_stays(brief), *_added(brief.added, seizure_free=brief.job.request.assume_seizure_free)]
@@ -44,8 +43,6 @@ def teach(brief: Brief) -> Outcome:
     earlier = [each for each in earlier if _has_channels_of(bed, each.recording)]
     if n_unlike := n_in_all - len(record) - len(earlier):
         notes.append(f"Left out {n_unlike} run(s) or recording(s) that lack over a quarter of the bed's channels.")
-    if left_out:
-        notes.append(f"Neither class: {'; '.join(f'{count} {reason}' for reason, count in left_out.items())}.")
     lessons = [each.lesson for each in record]
     if not any(each.seizures for each in lessons) and not any(each.seizures for each in earlier):
         advice = "Confirm a seizure's alert, or mark one with its end, and train again."
@@ -99,7 +96,7 @@ def _current(brief: Brief, record: Sequence[Taught], progress: _Meter, notes: li
 def _earlier_stays(brief: Brief) -> Iterator[LabelledRecording]:
     """Their unread background may hide seizures, and there is no bed on which to offer it for review."""
     for stay in brief.earlier:
-        for _, lesson, _ in read_stay(stay, brief.signal, Counter()):
+        for _, lesson, _ in read_stay(stay, brief.signal, []):
             before = [Interval(each.onset_s - LEAD_S, each.onset_s) for each in lesson.seizures]
             read = common(lesson.background, united([*before, *lesson.rejected]))
             if lesson.seizures or read:

@@ -25,6 +25,7 @@ class StayRecord(NamedTuple):
     spells: list[str]
     alerts: Extract
     files: dict[str, list[Path]]
+    is_replayed: bool
 
 
 class Brief(NamedTuple):

@@ -95,33 +95,33 @@ class Briefing:
         if away := {each.node for each in self._added.listed(stay.id)} - {self._cluster.node}:
             notes.append(f"The files that were added on {', '.join(sorted(away))} are left out.")
         await self._cluster.fetch_model(job.current_model)
-        bed = re.sub(r"[^A-Za-z0-9]+", "-", job.stream)[:40].strip("-") or "bed"
+        bed = self.bed(job.stream)
+        stem = re.sub(r"[^A-Za-z0-9]+", "-", job.stream)[:40].strip("-") or "bed"
         number = sum(each.state == "done" for each in self._ledger.of_kind(Training, stay.id)) + 1
         return Brief(
             job=job,
-            name=f"{bed}-v{number}-{job.id[:6]}",
-            stay=await self._record(stay, spool, notes),
-            earlier=[await self._record(each, spool, notes) for each in others],
+            name=f"{stem}-v{number}-{job.id[:6]}",
+            stay=await self._record(stay, bed, spool, notes),
+            earlier=[await self._record(each, bed, spool, notes) for each in others],
             added=self._added.folder_of(stay.id),
-            signal=self.bed(job.stream).signal,
+            signal=bed.signal,
             current_file=self._registry.files.get(job.current_model),
             threshold_bounds=self._bounds,
         )
 
-    async def _record(self, stay: Admission, spool: Path, notes: list[str]) -> StayRecord:
+    async def _record(self, stay: Admission, bed: StreamRecord, spool: Path, notes: list[str]) -> StayRecord:
         async def as_it_is(extract: Extract) -> Extract:
             return extract
 
         files, silent = await self._library.files(stay.stream, stay.id, spool)
         notes += [f"The signal that {node} holds is left out: it is out of reach." for node in silent]
-        stream = self._ward.streams.get(stay.stream)
+        stream, is_present = self._ward.streams.get(stay.stream), bed.stay.admission.id == stay.id
         spells = await self._ledger.spells(stay.id)
-        if stream is not None and stream.record.stay.admission.id == stay.id:
+        if is_present and stream is not None:
             spells += stream.open_spell(time.time())
-        elif (record := self._cluster.peek(stay.stream)) and record.stay.spell:
-            spells.append(record.stay.spell.model_dump_json())
+        elif is_present and bed.stay.spell:
+            spells.append(bed.stay.spell.model_dump_json())
         await self._log.settle()
         alerts = await self._log.export(AlertFilter(stream=stay.stream, admission=stay.id), as_it_is)
-        return StayRecord(
-            runs_so_far(self._ledger, stay.id, stream), self._ledger.marks(stay.id), spells, alerts, files
-        )
+        runs, is_replayed = runs_so_far(self._ledger, stay.id, stream), is_present and bed.is_replay
+        return StayRecord(runs, self._ledger.marks(stay.id), spells, alerts, files, is_replayed)
