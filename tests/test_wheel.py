@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
-from tests.support.installing import ROOT, Environment, build_wheel, pythons
+from tests.support.installing import EXTRAS, ROOT, Environment, build_wheel, pythons
 from tests.support.server import free_port, until
 
 pytestmark = pytest.mark.timeout(600)  # the first test of each environment downloads it and compiles the kernels
@@ -49,7 +49,7 @@ def test_every_requirement_is_tried_at_its_lower_bound(installed):
     extras = project["optional-dependencies"]
     bounds = {
         canonicalize_name(each.name): [Version(bound.version) for bound in each.specifier if bound.operator == ">="]
-        for each in map(Requirement, [*project["dependencies"], *extras["papers"], *extras["mne"]])
+        for each in map(Requirement, [*project["dependencies"], *(each for name in EXTRAS for each in extras[name])])
         if each.marker is None or each.marker.evaluate()
     }
     assert {name: [Version(version)] for name, version in installed.versions().items() if name in bounds} == bounds
@@ -63,7 +63,11 @@ def test_it_holds_five_packages_and_no_other(installed):
 
 
 def test_its_extras_fit_the_rest(installed):
-    installed.output("python", "-c", "import imblearn.combine, imblearn.ensemble; from mne.io import read_raw")
+    installed.output(
+        "python",
+        "-c",
+        "import imblearn.combine, imblearn.ensemble, mef3io, neo.rawio, pynwb; from mne.io import read_raw",
+    )
 
 
 def test_it_serves_the_dashboard_with_no_kernel_left_to_compile_and_alerts_over_lsl(installed, tmp_path):

@@ -31,6 +31,8 @@ def test_demo_ends_by_itself_on_another_port_and_leaves_nothing_behind(tmp_path)
     assert 0 < float(re.search(r"sim-bed-1  SEIZURE alert raised.* delay (\S+) s", demo.output)[1]) < 5
     assert "sim-bed-4  technical alert (bad_channels) raised" in demo.output
     assert "Seizures detected  1 of 1" in demo.output
+    assert re.search(r"adaptive finds 1 of 2 .* held out, finds 2 of 2 .*\n.* has adopted sim-bed-2-v1", demo.output)
+    assert 0 < float(re.search(r"Next seizure +found after (\S+) s", demo.output)[1]) < 5
     assert list(tmp_path.iterdir()) == []
 
 

@@ -44,6 +44,12 @@ ALLOWED = {
         "GET /v1/streams/{id}/marks/{mark}/clip.edf",
         "GET /v1/streams/{id}/marks/{mark}/traces",
         "GET /v1/admissions",
+        "GET /v1/streams/{id}/trainings",
+        "GET /v1/streams/{id}/trainings/{job}",
+        "GET /v1/streams/{id}/models",
+        "GET /v1/streams/{id}/shadow",
+        "GET /v1/streams/{id}/detections",
+        "POST /v1/streams/{id}/detections/{detection}/review",
         "GET /v1/streams/{id}/admission",
         "POST /v1/streams/{id}/admission/confirm",
         "PUT /v1/streams/{id}/pause",
@@ -58,6 +64,14 @@ ALLOWED = {
     "admin": [
         "DELETE /v1/streams/{id}",
         "PUT /v1/streams/{id}/model",
+        "POST /v1/streams/{id}/trainings",
+        "DELETE /v1/streams/{id}/trainings/{job}",
+        "POST /v1/streams/{id}/trainings/{job}/adopt",
+        "PUT /v1/streams/{id}/shadow",
+        "DELETE /v1/streams/{id}/shadow",
+        "GET /v1/streams/{id}/files",
+        "PUT /v1/streams/{id}/files/{name}",
+        "DELETE /v1/streams/{id}/files/{name}",
         "PUT /v1/streams/{id}/threshold",
         "POST /v1/streams/{id}/admission",
         "DELETE /v1/streams/{id}/admission",
@@ -97,7 +111,7 @@ def test_every_role_on_every_route(guarded, role):
         for roles, routes in ALLOWED.items():
             for method, path in map(str.split, routes):
                 status = client.request(
-                    method, path.format(id="x", name="x", mark="x"), params={"wait_s": 0.1}
+                    method, path.format(id="x", name="x", mark="x", job="x", detection="x"), params={"wait_s": 0.1}
                 ).status_code
                 if not roles or role in roles.split():
                     assert status in (200, 204, 404, 422), (method, path)

@@ -9,6 +9,7 @@ from pathlib import Path
 from uv import find_uv_bin
 
 ROOT = Path(__file__).resolve().parents[2]
+EXTRAS = ("papers", "mne", "ieeg", "notebook")
 
 
 def uv(*arguments, **variables):
@@ -48,8 +49,16 @@ class Environment:
         self.variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
         uv("venv", "--python", python, folder)
         # To uv only the wheel is a direct requirement, unless the wheel's own are named as well.
-        oldest = ["--resolution=lowest-direct", "-r", "pyproject.toml", "--extra=papers", "--extra=mne"]
-        uv("pip", "install", "--python", folder, "--only-binary=:all:", f"{wheel}[papers,mne]", *oldest * lowest)
+        oldest = ["--resolution=lowest-direct", "-r", "pyproject.toml", *(f"--extra={each}" for each in EXTRAS)]
+        uv(
+            "pip",
+            "install",
+            "--python",
+            folder,
+            "--only-binary=:all:",
+            f"{wheel}[{','.join(EXTRAS)}]",
+            *oldest * lowest,
+        )
 
     def versions(self):
         listed = json.loads(uv("pip", "list", "--python", self.folder, "--format=json"))

@@ -1,16 +1,17 @@
 """Running the demo's service and its beds, all in this process, so that nothing can be left behind."""
 
 import contextlib
+import functools
 import signal
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ictus.demo import recorded, simulated
+from ictus.demo import learning, recorded, simulated
 from ictus.progress_bars import progress_bars
 from ictus.replay.measures import describe
 from ictus.replay.playback import Playback
@@ -25,6 +26,9 @@ from ictus_service.settings import Settings
 from ictus_signals.readers import ReadOptions
 from ictus_training.fitting import train_model
 from ictus_training.patient import LabelledRecording
+
+_Part = Callable[..., str]
+"""Feeds a bed until it is done or `stop` is set, and says how it went."""
 
 
 def run_demo(data: Path | None, options: ReadOptions, *, port: int | None, stay: bool, speed: float) -> None:
@@ -42,8 +46,19 @@ def run_demo(data: Path | None, options: ReadOptions, *, port: int | None, stay:
             card = client.upload_model(_train(training, folder / ("patient.ictus" if split else "simulated.ictus")))
             duration_s = simulated.LONG_S if stay else simulated.SHORT_S
             beds = split.ward(card) if split else simulated.ward(card["name"], duration_s=duration_s)
-            _say(f"Streaming {', '.join(bed.stream_id for bed in beds)}; watch at {url}" + " until Ctrl-C" * stay)
-            _play_ward(client, [replace(bed, speed=speed) for bed in beds], stay=stay)
+            parts: dict[str, _Part] = {
+                f"{bed.stream_id}, with the model {bed.model}": functools.partial(
+                    _play, client, replace(bed, speed=speed)
+                )
+                for bed in beds
+            }
+            names = [bed.stream_id for bed in beds]
+            if not split:
+                names.append(learning.BED)
+                follow = functools.partial(learning.follow_bed, client, say=_say, speed=speed, stay=stay)
+                parts[f"{learning.BED}, trained on its own record"] = follow
+            _say(f"Streaming {', '.join(sorted(names))}; watch at {url}" + " until Ctrl-C" * stay)
+            _play_ward(client, parts, stay=stay)
 
 
 def _train(recordings: Sequence[LabelledRecording], path: Path) -> Path:
@@ -53,10 +68,14 @@ def _train(recordings: Sequence[LabelledRecording], path: Path) -> Path:
     return path
 
 
-def _play_ward(client: Client, beds: Sequence[Playback], *, stay: bool) -> None:
+def _play(client: Client, bed: Playback, *, stop: threading.Event) -> str:
+    return describe(play(client, bed, stop=stop))
+
+
+def _play_ward(client: Client, parts: Mapping[str, _Part], *, stay: bool) -> None:
     stop = threading.Event()
-    with client.subscribe() as events, ThreadPoolExecutor(len(beds)) as threads:
-        players = [threads.submit(play, client, bed, stop=stop) for bed in beds]
+    with client.subscribe() as events, ThreadPoolExecutor(len(parts)) as threads:
+        players = [threads.submit(part, stop=stop) for part in parts.values()]
         try:
             while True:
                 finished = all(player.done() for player in players)
@@ -68,14 +87,14 @@ def _play_ward(client: Client, beds: Sequence[Playback], *, stay: bool) -> None:
             pass
         finally:
             stop.set()
-    for bed, player in zip(beds, players, strict=True):
+    for title, player in zip(parts, players, strict=True):
         try:
-            outcome = describe(player.result())
+            outcome = player.result()
         except RefusedError as error:
             if not stay:
                 raise
             outcome = f"Stopped early: {error}"  # as when somebody has removed the bed in the dashboard
-        print(f"\n{bed.stream_id}, with the model {bed.model}\n{outcome}", flush=True)
+        print(f"\n{title}\n{outcome}", flush=True)
 
 
 def _delay(client: Client, alert: dict[str, Any]) -> str:
@@ -89,7 +108,7 @@ def _delay(client: Client, alert: dict[str, Any]) -> str:
 @contextlib.contextmanager
 def _serving(state: Path, port: int | None) -> Iterator[str]:
     # Constructed, not loaded: the operator's variables would send these alerts to real webhooks.
-    settings = Settings.model_construct(state=state, log_level="error", clips_mb=200.0)
+    settings = Settings.model_construct(state=state, log_level="error", clips_mb=200.0, worker_nice=0)
     with contextlib.ExitStack() as exits:
         try:
             url = exits.enter_context(running(settings if port is None else settings.model_copy(update={"port": port})))

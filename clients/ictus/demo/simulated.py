@@ -26,18 +26,16 @@ def training_data(folder: Path) -> list[LabelledRecording]:
 
 
 def ward(model: str, *, duration_s: int) -> list[Playback]:
-    """Return four beds: a seizure for the trained model, one for `adaptive`, a quiet one, and a loose cable."""
+    """Return three beds on the trained model: one with a seizure, a quiet one, and one with a loose cable."""
     return [
-        _bed("sim-bed-1", _PATIENT, model, duration_s, seizure=Seizure(5, 15)),
-        _bed("sim-bed-2", SimulatedPatient(seed=1, n_channels=8), "adaptive", duration_s, seizure=Seizure(60, 30)),
-        _bed("sim-bed-3", _PATIENT, model, duration_s, first_take=10_000),
-        _bed("sim-bed-4", _PATIENT, model, duration_s, first_take=20_000, loose_cable=True),
+        _bed("sim-bed-1", model, duration_s, seizure=Seizure(5, 15)),
+        _bed("sim-bed-3", model, duration_s, first_take=10_000),
+        _bed("sim-bed-4", model, duration_s, first_take=20_000, loose_cable=True),
     ]
 
 
 def _bed(
     name: str,
-    patient: SimulatedPatient,
     model: str,
     duration_s: int,
     *,
@@ -45,15 +43,15 @@ def _bed(
     first_take: int = 1000,
     loose_cable: bool = False,
 ) -> Playback:
-    rate_hz = round(patient.info.rate_hz)
+    rate_hz = round(_PATIENT.info.rate_hz)
     starts_s = range(0, duration_s, _ROUND_S)
 
     def chunks() -> Iterator[Chunk]:
         for take, start_s in enumerate(starts_s, first_take):
-            samples = patient.record(_ROUND_S, [seizure] if seizure else [], take=take)
+            samples = _PATIENT.record(_ROUND_S, [seizure] if seizure else [], take=take)
             if loose_cable:
                 samples[_UNPLUGGED_S * rate_hz : _PLUGGED_IN_S * rate_hz] = 0
             yield Chunk(start_s * rate_hz, samples[: (duration_s - start_s) * rate_hz])
 
     seizures = [Seizure(start_s + seizure.onset_s, seizure.duration_s) for start_s in starts_s if seizure]
-    return Playback(patient.info, chunks, name, model, seizures)
+    return Playback(_PATIENT.info, chunks, name, model, seizures)

@@ -5,6 +5,7 @@ import { startLink } from "./link.js";
 import { loadPreferences } from "./preferences.js";
 import { startSound } from "./sound.js";
 import { on, state } from "./state.js";
+import { trainingView } from "./training/page.js";
 import { alertView } from "./views/alert.js";
 import { alertsView } from "./views/alerts.js";
 import { markView } from "./views/mark.js";
@@ -25,6 +26,7 @@ function route() {
   const [, section, name] = location.hash.split("?")[0].split("/");
   if (section === "alerts") return name ? ["alerts", alertView, name] : ["alerts", alertsView];
   if (section === "streams" && name) return ["ward", streamView, name];
+  if (section === "training" && name) return ["ward", trainingView, name];
   if (section === "record" && name) return ["patients", recordView, name];
   if (section === "marks" && name) return ["patients", markView, name];
   if (section === "patients") return ["patients", patientsView];

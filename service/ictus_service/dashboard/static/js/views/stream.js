@@ -10,6 +10,7 @@ import { Chart, legend } from "../plots/chart.js";
 import { liveEeg } from "../plots/live-eeg.js";
 import { on, state } from "../state.js";
 import { badge, beds, progress, quality } from "../status.js";
+import { trainingAddress, trainingHint } from "../training/hint.js";
 import { pauseButton, recordAddress, stayNotice, stayPanel } from "./stay.js";
 import { delaysPanel, signalPanel } from "./stream-details.js";
 
@@ -34,6 +35,7 @@ export function streamView(root, signal, id) {
     { class: "tools" },
     itsAlerts,
     h("a", { class: "button", href: recordAddress(id) }, "Record"),
+    h("a", { class: "button", href: trainingAddress(id) }, "Training"),
     mute.element,
     pauseButton(id),
     h("button", { class: "strong", onclick: markOnset }, "Mark onset now"),
@@ -54,7 +56,7 @@ export function streamView(root, signal, id) {
     "The service has no stream of this name. ",
     h("a", { href: "#/" }, "See the ward"),
   );
-  fill(root, h("div", { class: "view-head" }, h("h1", {}, h("bdi", {}, id)), status, news, tools), notice.element, content, missing);
+  fill(root, h("div", { class: "view-head" }, h("h1", {}, h("bdi", {}, id)), status, news, tools), notice.element, trainingHint(id, signal), content, missing);
 
   function update() {
     const bed = beds().find((other) => other.id === id);
