@@ -4,7 +4,19 @@ import argparse
 import subprocess
 import sys
 
-NAMES = ("engine", "recipes", "rare_state", "service", "large_requests", "dashboard", "soak", "recording", "long_files")
+NAMES = (
+    "engine",
+    "recipes",
+    "rare_state",
+    "service",
+    "large_requests",
+    "dashboard",
+    "soak",
+    "recording",
+    "long_files",
+    "three_days",
+    "training_load",
+)
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
