@@ -10,8 +10,9 @@ export ORT_DISABLE_TELEMETRY := 1
 demo: $(VENV)/.base
 	$(BIN)/ictus demo $(ARGS)
 
+# The tests start hundreds of processes, each of which would compile the package again if it could keep no bytecode.
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev node_modules/.installed
 	$(BIN)/ruff check .
