@@ -58,6 +58,15 @@ class Recording(ABC):
     labels_withheld = False
     """True for a competition's test clips, some of which are seizures: they may not be assumed free of them."""
 
+    def __repr__(self) -> str:
+        used = [channel for channel in self.channels if channel.unused is None]
+        rate = f" at {used[0].rate_hz:g} Hz" if used else ""
+        signal_s = sum(end_s - start_s for start_s, end_s in self.segments_s)
+        return (
+            f"<Recording {self.path.name!r}: {signal_s:.10g} s in {len(self.segments_s)} segment(s), "
+            f"{len(used)} of {len(self.channels)} channel(s) used{rate}>"
+        )
+
     @property
     def end_s(self) -> float:
         """The time at which the last segment ends."""

@@ -40,11 +40,14 @@ def inspect(
 
 def _describe(path: Path, options: "ReadOptions") -> Report:
     from ictus_signals.labels import find_labels, settle
+    from ictus_signals.labels.marks import from_annotations
     from ictus_signals.readers import open_recording
 
     recording = open_recording(path, options)
     labels, source = find_labels(recording, options)
     seizures = [] if labels is None else settle(labels, recording, options, as_written=True)
+    # Annotations that mark no seizure are no source of labels, yet one of them may have been passed over by a guess.
+    readings = (from_annotations(recording, options.seizure_words, []) if labels is None else labels).readings
     return {
         "path": str(recording.path),
         "format": recording.format,
@@ -55,6 +58,7 @@ def _describe(path: Path, options: "ReadOptions") -> Report:
         "segments_s": recording.segments_s,
         "seizures": seizures,
         "label_source": source,
+        "label_rows": [reading._asdict() for reading in readings],
         "warnings": recording.warnings,
     }
 
@@ -77,6 +81,7 @@ def _describe_label_file(path: Path, options: "ReadOptions") -> Report | None:
         "segments_s": [],
         "seizures": [*labels.seizures, *(Seizure(onset_s, 0.0) for onset_s in labels.lone_onsets_s)],
         "label_source": path.name,
+        "label_rows": [reading._asdict() for reading in labels.readings],
         "warnings": warnings,
     }
 
@@ -106,7 +111,16 @@ def _in_full(report: Report) -> str:
     lines += _section("Segments", [f"{start_s:.10g} to {end_s:.10g} s" for start_s, end_s in report["segments_s"]])
     seizures = [f"{onset_s:.10g} s, for {duration_s:.10g} s" for onset_s, duration_s in report["seizures"]]
     lines += _section(f"Seizures, from {report['label_source']}", seizures)
+    if any(row["guess"] for row in report["label_rows"]):
+        rows = sorted(report["label_rows"], key=lambda row: (row["time_s"] is None, not row["guess"]))
+        shown = sorted(rows[:_MOST_LINES], key=lambda row: int(row["where"].split()[-1])) + rows[_MOST_LINES:]
+        lines += _section("How the labels were read", [_reading(row) for row in shown])
     return _printable(lines + _section("Warnings", report["warnings"]))
+
+
+def _reading(row: Report) -> str:
+    at = "" if row["time_s"] is None else f", at {row['time_s']:.10g} s"
+    return f"{row['where']}{at}: {row['read_as']}{' (a guess)' if row['guess'] else ''}"
 
 
 def _summary(report: Report) -> str:

@@ -10,7 +10,7 @@ _FLAGS = [
     flag("rate_hz", float | None, "--rate", "HZ", "Sampling rate of files that state none."),
     flag("unit", str | None, "--unit", "UNIT", "Unit of the samples (V, mV, uV, nV) where it is blank or wrong."),
     flag("stream", str | None, "--xdf-stream", "NAME", "Name or number of the stream to read from an XDF file."),
-    flag("variable", str | None, "--variable", "NAME", "Array to read from a MATLAB or .npz file."),
+    flag("variable", str | None, "--variable", "NAME", "Array to read from a MATLAB or .npz file, or NWB series."),
     flag(
         "channels_first",
         bool | None,
@@ -35,6 +35,14 @@ _FLAGS = [
         "--assume-seizure-free",
         None,
         "Take recordings with no labels as free of seizures.",
+        default=False,
+    ),
+    flag(
+        "ignore_stamps",
+        bool,
+        "--ignore-stamps",
+        None,
+        "Take an XDF stream's samples as contiguous, whatever their stamps say.",
         default=False,
     ),
 ]

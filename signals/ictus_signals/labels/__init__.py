@@ -30,13 +30,13 @@ def find_labels(recording: Recording, options: ReadOptions = DEFAULTS) -> tuple[
     """Return the labels from the first source that has a word on seizures, and the name of that source."""
     if reviewed := read_reviewed(recording, options):
         return reviewed.labels_for(recording, recording.warnings) or Labels(), reviewed.path.name
-    silent = None
+    silent, passed_over = None, []
     for file in label_files(recording, options):
         labels = file.labels_for(recording, recording.warnings)
         if labels is not None and labels.conclusive:
             return labels, file.path.name
-        if labels is not None:
-            silent = silent or file.path.name
+        if labels is not None and silent is None:
+            silent, passed_over = file.path.name, labels.readings
     if recording.own_seizures is not None:
         return Labels(list(recording.own_seizures)), "the clips' names"
     if labels := from_annotations(recording, options.seizure_words, recording.warnings):
@@ -47,7 +47,7 @@ def find_labels(recording: Recording, options: ReadOptions = DEFAULTS) -> tuple[
         f"{silent} lists events but no seizure, so the recording counts as seizure-free; "
         "if you have another word for a seizure, give it with --seizure-word"
     )
-    return Labels(), silent
+    return Labels(readings=passed_over), silent
 
 
 def settle(labels: Labels, recording: Recording, options: ReadOptions, *, as_written: bool) -> list[Seizure]:

@@ -14,13 +14,12 @@ _LONGEST_GUESS_S = 1200.0
 _ENDS = (Meaning.END, Meaning.VAGUE_END)
 _PLAIN_STARTS = (Meaning.ONSET, Meaning.SEIZURE, Meaning.EARLIEST_CHANGE)
 _PASSED_OVER = {
-    Meaning.DOUBTFUL: "not counted: it mentions a seizure with doubt",
-    Meaning.REMARK: "not counted: a remark that mentions a seizure",
-    Meaning.EARLIEST_CHANGE: "not counted: the earliest change, before the onset",
-    Meaning.VAGUE_ONSET: "not counted: an onset in doubt, or not known to be a seizure's",
-    Meaning.VAGUE_END: "not counted: an end that is not known to be a seizure's",
-    Meaning.END: "not counted: an end with no onset before it",
-    Meaning.OTHER: "not counted: it does not name a seizure",
+    Meaning.DOUBTFUL: "not counted, as it mentions a seizure with doubt",
+    Meaning.REMARK: "not counted, being a remark that mentions a seizure",
+    Meaning.EARLIEST_CHANGE: "not counted, being the earliest change, before the onset",
+    Meaning.VAGUE_ONSET: "not counted, being an onset in doubt, or not known to be a seizure's",
+    Meaning.VAGUE_END: "not counted, being an end that is not known to be a seizure's",
+    Meaning.END: "not counted, being an end with no onset before it",
 }
 
 
@@ -168,7 +167,7 @@ class _Pairing:
             rivals = [each for each in onsets if each.onset_s >= mark.onset_s or each in marks]
             outranked = mark not in onsets and any(abs(each.onset_s - mark.onset_s) <= reach_s for each in rivals)
             if mark.meaning in _PLAIN_STARTS and outranked:
-                self._roles[mark] = "not counted: a plainer mark gives the onset", False
+                self._roles[mark] = "not counted, as a plainer mark gives the onset", False
             elif mark.meaning in _PLAIN_STARTS or (mark.meaning is Meaning.REMARK and not plain):
                 self._roles[mark] = "an onset with no end", False
                 self.labels.lone_onsets_s.append(mark.onset_s)

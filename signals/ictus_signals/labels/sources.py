@@ -9,7 +9,7 @@ from ictus_signals.labels.files import LabelFile
 from ictus_signals.labels.lists import SeizureList
 from ictus_signals.labels.marks import Labels, from_annotations
 from ictus_signals.labels.tables import TableFile
-from ictus_signals.readers import ReadOptions, find_recordings, open_recording
+from ictus_signals.readers import ReadOptions, find_recordings, open_recording, swec
 from ictus_signals.readers.bids import bids_stem
 from ictus_signals.readers.event_columns import LABEL_WORD
 from ictus_signals.readers.label_layouts import (
@@ -22,9 +22,12 @@ from ictus_signals.readers.label_layouts import (
     try_layout,
 )
 from ictus_signals.recording import Recording
+from ictus_signals.stream import Seizure
 
+_HOUR_S = 3600.0
+_TUH = (".csv_bi", ".tse_bi", ".tse")
 _TAIL = r"(?:events|seizures?|labels?|annotations?)"
-_OWN_NAME = re.compile(rf"(.+?)(?:[ _.-]{_TAIL})?")
+_OWN_NAME = re.compile(rf"(.+?)(?:[ _.-]{_TAIL}|_a1)?")  # SeizeIT1's first annotation is its reference
 _GENERIC_NAME = re.compile(rf"(?:seizure[ _-]?)?(?:{_TAIL}|times|list|log)")
 
 
@@ -36,6 +39,25 @@ class _AnnotationFile(LabelFile):
 
     def labels_for(self, recording: Recording | None, warnings: list[str]) -> Labels | None:
         return from_annotations(open_recording(self.path), self._options.seizure_words, warnings)
+
+
+class _SwecFile(LabelFile):
+    """A patient's seizures, over all the hours that SWEC-ETHZ keeps in a file each."""
+
+    names_files = True
+
+    def __init__(self, path: Path, info: swec.SwecInfo) -> None:
+        self.path, self._seizures = path, info.seizures
+
+    def labels_for(self, recording: Recording | None, warnings: list[str]) -> Labels | None:
+        if recording is None:
+            return Labels(self._seizures)
+        hour = swec.HOUR_FILE.fullmatch(recording.path.name)
+        if not hour or self.path.name.lower() != f"{hour['patient']}_info.mat".lower():
+            return None
+        start_s = (int(hour["hour"]) - 1) * _HOUR_S
+        edges_s = [(max(each.onset_s - start_s, 0.0), min(each.end_s - start_s, _HOUR_S)) for each in self._seizures]
+        return Labels([Seizure(round(a, 6), round(b - a, 6)) for a, b in edges_s if a < b])
 
 
 def read_label_file(path: Path, options: ReadOptions, warnings: list[str]) -> LabelFile:
@@ -52,6 +74,8 @@ def try_label_file(path: Path, options: ReadOptions, warnings: list[str]) -> Lab
 def _parse(path: Path, layout: Layout, options: ReadOptions) -> LabelFile:
     if isinstance(layout, AnnotationsOnly):
         return _AnnotationFile(path, options)
+    if isinstance(layout, swec.SwecInfo):
+        return _SwecFile(path, layout)
     with reading_labels(path):
         if isinstance(layout, ListLines):
             return SeizureList(path, layout.lines, options)
@@ -63,7 +87,7 @@ def reviewed_path(recording: Path | str) -> Path:
     path = Path(recording)
     if path.is_dir():
         path = path.resolve() if path.name in ("", "..") else path
-        return path.with_name(f"{path.name}_reviewed.tsv")
+        return path.with_name(f"{path.name.removesuffix('.mefd')}_reviewed.tsv")
     return path.with_name(f"{Path(path.name.removesuffix('.gz')).stem}_reviewed.tsv")
 
 
@@ -84,10 +108,11 @@ def label_files(recording: Recording, options: ReadOptions) -> Iterator[LabelFil
     if not recording.on_disk and options.labels is None:
         return
     path = recording.path.absolute()
-    candidates = sorted(options.labels.rglob("*") if options.labels else path.parent.iterdir())
+    inside = sorted(path.iterdir()) if path.is_dir() else []  # as in a session of Neuralynx files
+    everything = sorted(options.labels.rglob("*")) if options.labels else inside + sorted(path.parent.iterdir())
     candidates = [
         file
-        for file in candidates
+        for file in everything
         if file.suffix.lower() in LABEL_SUFFIXES and not file.name.startswith((".", "~$")) and file.absolute() != path
     ]
     own = [file for file in candidates if _is_own(file, path)]
@@ -96,13 +121,16 @@ def label_files(recording: Recording, options: ReadOptions) -> Iterator[LabelFil
     for file in own:
         if _is_detection(file) and options.labels is None:
             recording.warnings.append(f"{file.name} is what `ictus detect` wrote; to use it as labels, give --labels")
-        elif LABEL_WORD.search(file.stem[len(bids_stem(path)) :]) or file.suffix.lower() == ".csv_bi":
+        elif LABEL_WORD.search(file.stem[len(bids_stem(path)) :]) or file.suffix.lower() in _TUH:
             yield read_label_file(file, options, recording.warnings)
         elif found := try_label_file(file, options, recording.warnings):
             yield found
     for file in candidates:
         if file not in own and LABEL_WORD.search(file.name) and not re.search(r".[_.]events\.tsv$", file.name):
             yield from _shared(file, recording, options)
+    if hour := swec.HOUR_FILE.fullmatch(path.name):
+        infos = [file for file in everything if file.name.lower() == f"{hour['patient']}_info.mat".lower()]
+        yield from filter(None, (try_label_file(file, options, recording.warnings) for file in infos))
 
 
 def _shared(file: Path, recording: Recording, options: ReadOptions) -> Iterator[LabelFile]:
@@ -114,7 +142,8 @@ def _shared(file: Path, recording: Recording, options: ReadOptions) -> Iterator[
         if generic:
             raise
         return  # another recording's labels are that recording's trouble
-    if found and (found.names_files or (generic and len(find_recordings([recording.path.absolute().parent])) == 1)):
+    path = recording.path.absolute()
+    if found and (found.names_files or (generic and (file.parent == path or len(find_recordings([path.parent])) == 1))):
         recording.warnings += warnings
         yield found
     elif generic:

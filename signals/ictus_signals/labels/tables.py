@@ -7,18 +7,18 @@ from pathlib import Path
 from ictus_signals.errors import LabelError
 from ictus_signals.labels.clock import DAY_S, since, start_of
 from ictus_signals.labels.files import LabelFile, is_named
-from ictus_signals.labels.kinds import denies_seizure, with_kind
-from ictus_signals.labels.marks import Labels, Mark, pair_marks
-from ictus_signals.labels.words import Meaning, interpret, is_seizure_type
+from ictus_signals.labels.kinds import Kinds
+from ictus_signals.labels.marks import Labels, Mark, Reading, pair_marks
+from ictus_signals.labels.words import Meaning
 from ictus_signals.readers.event_columns import EventTable
 from ictus_signals.readers.label_layouts import names_files
 from ictus_signals.readers.options import ReadOptions
+from ictus_signals.readers.pieces import true_time
 from ictus_signals.readers.text import MISSING, Clock, decimal_mark, parse_clock, parse_number
 from ictus_signals.recording import Recording
 
 _TIMES = ("onset", "end", "duration")
 _UNIT_AFTER = re.compile(r"(?<=\d) ?(?:s|secs?|seconds?)\.?$", re.IGNORECASE)
-_NO_SEIZURE = re.compile(r"art[ei]fact|spike|sleep|noise|movement|stim", re.IGNORECASE)
 _IGNORED = (Meaning.OTHER, Meaning.BACKGROUND)
 _LARGEST = 1e12
 
@@ -27,7 +27,8 @@ class TableFile(LabelFile):
     """A table with a row for each event, about one recording or, with a column of file names, about several."""
 
     def __init__(self, path: Path, table: EventTable, options: ReadOptions) -> None:
-        self.path, self._table, self._options = path, with_kind(table, options.seizure_words), options
+        self._kinds = Kinds(path, table, options.seizure_words)
+        self.path, self._table, self._options = path, self._kinds.table, options
         self.names_files = names_files(table)
         self._cells = {number: self._by_role(number, row) for number, row in table.rows.items()}
         numbers = [_UNIT_AFTER.sub("", row[role]) for row in self._cells.values() for role in _TIMES]
@@ -44,11 +45,23 @@ class TableFile(LabelFile):
             if not rows:
                 return None
         rows = {number: row for number, row in rows.items() if any(row[role] for role in (*_TIMES, "kind"))}
-        meanings = self._meanings(rows, warnings)
+        kinds = self._kinds.of({number: row["kind"] for number, row in rows.items()}, warnings)
+        meanings = {number: meaning for number, (meaning, _) in kinds.items()}
         wanted = {number: rows[number] for number, meaning in meanings.items() if meaning not in _IGNORED}
         of_day = self._clocks_are_times_of_day(wanted, recording, warnings)
-        marks = [self._mark(number, row, meanings[number], recording, of_day) for number, row in wanted.items()]
+        marks = [
+            self._mark(number, row, meanings[number], recording, of_day)._replace(guess=kinds[number][1])
+            for number, row in wanted.items()
+        ]
+        if recording and recording.format == "EEGLAB" and any(row["kind"] == "boundary" for row in rows.values()):
+            # EEGLAB's own table of events, which counts time as if nothing had been cut out.
+            marks = [mark._replace(onset_s=true_time(recording.segments_s, mark.onset_s)) for mark in marks]
         labels = pair_marks(marks, warnings)
+        labels.readings += [
+            Reading(f"line {number}", None, "not counted, as it does not name a seizure", guess)
+            for number, (meaning, guess) in kinds.items()
+            if meaning is Meaning.OTHER
+        ]
         labels.conclusive = bool(labels) or not rows or Meaning.BACKGROUND in meanings.values()
         return labels
 
@@ -60,35 +73,6 @@ class TableFile(LabelFile):
             cell = row[column.position] if column.position < len(row) else ""
             cells[role] = "" if cell.lower() in MISSING and (role != "kind" or cell.lower() != "none") else cell
         return cells
-
-    def _meanings(self, rows: dict[int, dict[str, str]], warnings: list[str]) -> dict[int, Meaning]:
-        kind = self._table.columns.get("kind")
-        if kind is None:
-            if self.path.suffix.lower() == ".csv_bi" or "recordingduration" in self._table.heading:
-                raise LabelError(f"{self.path} does not tell seizures from background; restore its column of types")
-            if denied := [number for number in rows if denies_seizure(self._table.rows[number])]:
-                warnings.append(
-                    f"{self.path.name} has no column called type, so every row counts as a seizure, even line "
-                    f"{denied[0]}, which says that it is none; add such a column, or remove the row"
-                )
-            return dict.fromkeys(rows, Meaning.SEIZURE)
-        texts = {row["kind"] for row in rows.values()}
-        by_text = {text: interpret(text, self._options.seizure_words) for text in texts}
-        if kind.name in ("trial type", "value"):  # BIDS lists events of every sort
-            return {number: by_text[row["kind"]] for number, row in rows.items()}
-        # In a list that is about seizures throughout, this column only says what sort each one is.
-        about_seizures = re.search(r"seizure|\bsz", f"{self.path.name} {self._table.heading}", re.IGNORECASE)
-        selective = {Meaning.SEIZURE, Meaning.REMARK, Meaning.ONSET, Meaning.BACKGROUND} & set(by_text.values())
-        sorts = about_seizures and not selective and kind.name in ("type", "class", "description")
-        for text in texts:
-            if by_text[text] is Meaning.OTHER and (is_seizure_type(text) or (sorts and not _NO_SEIZURE.search(text))):
-                by_text[text] = Meaning.SEIZURE
-        if others := [number for number, row in rows.items() if by_text[row["kind"]] is Meaning.OTHER]:
-            warnings.append(
-                f"{self.path.name}: {len(others)} rows, from line {others[0]} on, do not name a seizure and are "
-                "not counted; if they should be, give their word with --seizure-word"
-            )
-        return {number: by_text[row["kind"]] for number, row in rows.items()}
 
     def _clocks_are_times_of_day(
         self, rows: dict[int, dict[str, str]], recording: Recording | None, warnings: list[str]

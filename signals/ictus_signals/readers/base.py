@@ -96,6 +96,10 @@ class StoredRecording(Recording):
         usable = Counter(channel.label for channel in self.channels if channel.unused is None)
         if repeated := [label for label, count in usable.items() if count > 1]:
             self.warnings.append(f"more than one channel is labelled {format_labels(repeated)}")
+        if odd := [each.label for each in self.channels if not (each.unused or looks_like_eeg(each.label))]:
+            self.warnings.append(
+                f"{format_labels(odd, most=6)} may not be EEG, by the name, but the file's type says so, which counts"
+            )
         if not usable and any(channel.unused == NO_UNIT for channel in self.channels):
             self.warnings.append("the file does not say what unit its samples are in; give it with --unit, as in uV")
         rate_hz = next((channel.rate_hz for channel in self.channels if channel.unused is None), None)

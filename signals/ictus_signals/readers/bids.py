@@ -8,16 +8,15 @@ from pathlib import Path
 from ictus_signals.channels import find_channel, format_labels
 from ictus_signals.edf_labels import shortened
 from ictus_signals.errors import RecordingError
+from ictus_signals.readers.channel_types import with_types
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.readers.text import DELIMITERS, MISSING, read_lines, split_line
 from ictus_signals.recording import Channel
 
-_EEG_TYPES = {"eeg", "ieeg", "seeg", "ecog", "dbs"}
-
 
 def bids_stem(path: Path) -> str:
     """Return the name that a recording shares with its sidecars: its own, without `_eeg` or `_ieeg`."""
-    stem = path.resolve().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
+    stem = path.resolve().name.removesuffix(".mefd") if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
     return re.sub(r"_i?eeg$", "", stem, flags=re.IGNORECASE)
 
 
@@ -41,17 +40,19 @@ def apply_channel_table(
     labels, names = [channel.label for channel in channels], [row["name"] for row in rows]
     positions = {label: index for index, label in enumerate(labels) if labels.count(label) == 1}
     in_order = names == shortened(labels)
-    result, unknown = list(channels), []
+    described, unknown = [dict[str, str]() for _ in channels], []
     for number, row in enumerate(rows):
         hits = [positions[row["name"]]] if row["name"] in positions else _positions(number, names, labels)
         hits = [number] if in_order else hits
         for index in hits:
-            result[index] = _amended(result[index], row)
+            described[index] = row
         if not hits:
             unknown.append(row["name"])
     if unknown:
         warnings.append(f"{table.name} lists channels that the recording lacks: {format_labels(unknown, most=6)}")
-    return result
+    kinds = [row.get("type", "").rstrip(".") for row in described]
+    typed = with_types(channels, ["" if kind.lower() in MISSING else kind for kind in kinds], source=" in channels.tsv")
+    return [_amended(channel, row) for channel, row in zip(typed, described, strict=True)]
 
 
 def _positions(number: int, names: list[str], labels: list[str]) -> list[int]:
@@ -65,13 +66,11 @@ def _positions(number: int, names: list[str], labels: list[str]) -> list[int]:
 
 
 def _amended(channel: Channel, row: dict[str, str]) -> Channel:
-    kind, unit = row.get("type", "").lower().rstrip("."), row.get("units", "")
+    unit = row.get("units", "")
     if not channel.unit and unit.lower() not in MISSING:
         channel = replace(channel, unit=unit)
     if channel.unused:
         return channel
-    if kind not in MISSING and kind not in _EEG_TYPES:
-        return replace(channel, unused=f"type {kind.upper()} in channels.tsv")
     return (
         replace(channel, unused="bad in channels.tsv") if row.get("status", "").lower().startswith("bad") else channel
     )

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from datetime import datetime
 from itertools import pairwise
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ictus_signals.errors import RecordingError
 from ictus_signals.readers.base import Span, StoredRecording, check_rate
+from ictus_signals.readers.companions import named_or_namesake
 from ictus_signals.readers.matrix import Matrix, in_file, in_memory
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.readers.text import parse_number, read_lines, tidy
@@ -83,16 +84,8 @@ class BrainVisionRecording(StoredRecording):
         return Channel(label.replace(r"\1", ",") or f"ch{number}", rate_hz, unit or "µV", unused), resolution
 
     def _companion(self, key: str, suffixes: Sequence[str]) -> Path | None:
-        """Find the file that the header names or, since people rename the three files alone, the header's namesake."""
-        named = PureWindowsPath(self._sections.get("common infos", {}).get(key, "")).name.replace("$b", self.path.stem)
-        beside = {file.name.lower(): file for file in self.path.parent.iterdir() if file.is_file()}
-        if found := beside.get(named.lower()):
-            return found
-        for suffix in suffixes:
-            if found := beside.get(self.path.stem.lower() + suffix):
-                self.warnings.append(f"the header names a file that is not there; {found.name} is read in its place")
-                return found
-        return None
+        named = self._sections.get("common infos", {}).get(key, "").replace("$b", self.path.stem)
+        return named_or_namesake(self.path, named, suffixes, self.warnings)
 
     def _open_samples(self, n_channels: int) -> Matrix:
         data = self._companion("datafile", (".eeg", ".dat"))

@@ -1,10 +1,10 @@
 """Choosing the reader for a path."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
 from ictus_signals.errors import RateError, RecordingError
-from ictus_signals.readers import mne_formats
 from ictus_signals.readers.base import reading
 from ictus_signals.readers.brainvision import BrainVisionRecording
 from ictus_signals.readers.clips import (
@@ -15,17 +15,22 @@ from ictus_signals.readers.clips import (
     bonn_clips,
     is_bonn_clip,
 )
+from ictus_signals.readers.companions import beside
 from ictus_signals.readers.edf import EdfRecording
-from ictus_signals.readers.matlab import read_matlab
 from ictus_signals.readers.numpy_files import read_numpy
 from ictus_signals.readers.options import DEFAULTS, ReadOptions
+from ictus_signals.readers.persyst import PersystRecording
 from ictus_signals.readers.text_samples import TextRecording
+from ictus_signals.readers.toolboxes import open_matlab
 from ictus_signals.readers.variables import ArrayRecording
+from ictus_signals.readers.vendors import table
+from ictus_signals.readers.vendors.adapter import VendorRecording
 from ictus_signals.readers.xdf import XdfRecording
 from ictus_signals.recording import Recording
 
 EDF, BRAINVISION, XDF, MATLAB, NUMPY, TEXT = "EDF or BDF", "BrainVision", "XDF", "MATLAB", "NumPy", "text"
-KAGGLE, BONN = KaggleRecording.format, BonnRecording.format
+KAGGLE, BONN, PERSYST = KaggleRecording.format, BonnRecording.format, PersystRecording.format
+NEURALYNX, NEURALYNX_FILE = table.NEURALYNX.name, re.compile(r"[^.].*\.ncs", re.IGNORECASE)
 _BY_SUFFIX = {
     **dict.fromkeys((".edf", ".bdf", ".rec"), EDF),
     ".vhdr": BRAINVISION,
@@ -33,10 +38,17 @@ _BY_SUFFIX = {
     ".mat": MATLAB,
     **dict.fromkeys((".npy", ".npz"), NUMPY),
     **dict.fromkeys((".csv", ".tsv", ".txt", ".asc"), TEXT),
-    **mne_formats.FORMATS,
+    ".lay": PERSYST,
+    **{suffix: each.name for each in table.FORMATS for suffix in each.suffixes},
 }
 _BY_OPENING = {b"0       ": EDF, b"\xffBIOSEMI": EDF, b"XDF:": XDF, b"MATLAB ": MATLAB, b"\x93NUMPY": NUMPY}
-_HEADER_SUFFIXES = {".eeg": (".vhdr",), ".vmrk": (".vhdr",), ".dat": (".vhdr", ".lay"), ".fdt": (".set",)}
+_HEADER_SUFFIXES = {
+    **dict.fromkeys((".eeg", ".vmrk"), (".vhdr",)),
+    **dict.fromkeys((".21e", ".pnt", ".log"), (".eeg",)),
+    **dict.fromkeys((".dpa", ".dpo", ".cef", ".ceo"), ("",)),
+    ".dat": (".vhdr", ".lay"),
+    ".fdt": (".set",),
+}
 
 
 def open_recording(path: Path | str, options: ReadOptions = DEFAULTS) -> Recording:
@@ -61,17 +73,20 @@ def check_exists(path: Path) -> None:
 def header_of(path: Path) -> Path:
     """Return the header that a data or marker file belongs to, or else the path itself."""
     for suffix in _HEADER_SUFFIXES.get(path.suffix.lower(), ()):
-        for header in (path.with_suffix(suffix), path.with_suffix(suffix.upper())):
-            if header.is_file():
-                return header
+        if header := beside(path, path.stem + suffix):
+            return header
     return path
 
 
 def format_by_name(path: Path) -> str | None:
     """Return the format that a file's name, or the names in a folder, suggest."""
     if path.is_dir():
+        if path.suffix.lower() in (".mefd", ".nwb"):
+            return _BY_SUFFIX[path.suffix.lower()]
         if any(KAGGLE_CLIP.fullmatch(file.name) for file in path.iterdir()):
             return KAGGLE
+        if any(NEURALYNX_FILE.fullmatch(file.name) for file in path.iterdir()):
+            return NEURALYNX
         return BONN if bonn_clips(path) else None
     if KAGGLE_CLIP.fullmatch(path.name):
         return KAGGLE
@@ -79,8 +94,10 @@ def format_by_name(path: Path) -> str | None:
 
 
 def _format_by_opening(path: Path) -> str:
+    if name := table.UNSUPPORTED.get(path.suffix.lower()):
+        raise RecordingError(f"{path} is in the {name} format, which is not supported; export it as EDF")
     if path.is_dir():
-        raise RecordingError(f"{path} is a folder, and not one of Kaggle or Bonn clips; name a recording in it")
+        raise RecordingError(f"{path} is a folder, and not one of clips or of Neuralynx files; name a recording in it")
     with path.open("rb") as file:
         opening = file.read(8)
     for start, kind in _BY_OPENING.items():
@@ -90,8 +107,8 @@ def _format_by_opening(path: Path) -> str:
 
 
 def _open(path: Path, kind: str, options: ReadOptions) -> Recording:
-    if kind in (MATLAB, NUMPY):
-        return ArrayRecording(path, options, read_matlab(path) if kind == MATLAB else read_numpy(path), format=kind)
+    if kind == NUMPY:
+        return ArrayRecording(path, options, read_numpy(path), format=kind)
     if kind == TEXT and is_bonn_clip(path):
         if options.rate_hz is None:  # a name alone is too little to take a rate from
             raise RateError(f"{path} does not state its sampling rate; for a Bonn file give --rate {BONN_RATE_HZ}")
@@ -100,8 +117,14 @@ def _open(path: Path, kind: str, options: ReadOptions) -> Recording:
         EDF: EdfRecording,
         BRAINVISION: BrainVisionRecording,
         XDF: XdfRecording,
+        MATLAB: open_matlab,
         TEXT: TextRecording,
         KAGGLE: KaggleRecording,
         BONN: BonnRecording,
+        PERSYST: PersystRecording,
     }
-    return readers[kind](path, options) if kind in readers else mne_formats.MneRecording(path, options, format=kind)
+    if kind in readers:
+        return readers[kind](path, options)
+    format = table.format_of(path, kind)
+    with reading(path, format.name):
+        return VendorRecording(path, options, format)

@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 from ictus_signals.errors import LabelError, RecordingError
 from ictus_signals.readers.base import reading
-from ictus_signals.readers.event_columns import EventTable, table_from_cells, table_from_lines
+from ictus_signals.readers.event_columns import Column, EventTable, table_from_cells, table_from_lines
 from ictus_signals.readers.options import ReadOptions
-from ictus_signals.readers.text import read_lines, tidy
+from ictus_signals.readers.swec import INFO_FILE, SwecInfo, read_info
+from ictus_signals.readers.text import DELIMITERS, is_comment, parse_number, read_lines, split_line, tidy
 from ictus_signals.readers.workbooks import read_sheets
 
-LABEL_SUFFIXES = (".csv_bi", ".tsv", ".csv", ".txt", ".xlsx")
+LABEL_SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".tsv", ".csv", ".txt", ".xlsx")
 LISTED_FILE = re.compile(r"file ?name ?: ?(.+)", re.I)
 LISTED_COUNT = re.compile(r"number of seizures[a-z ]*: ?(\d{1,6})", re.I)
 LISTED_EDGE = re.compile(r"(?:seizure ?(?:n ?)?\d* ?)?(start|end) time ?:(.*)", re.I)
+_CORPUS_TITLE = re.compile(r"^\W*version ?= ?tse_v|^\W*#.*seizeit ?1", re.I)
 
 
 class ListLines(NamedTuple):
@@ -29,12 +31,12 @@ class AnnotationsOnly:
     """An EDF+ file, which is opened as a recording is."""
 
 
-Layout = EventTable | ListLines | AnnotationsOnly
+Layout = EventTable | ListLines | SwecInfo | AnnotationsOnly
 
 
 def names_files(layout: Layout) -> bool:
     """Tell whether a label file says which recording each seizure is in."""
-    return "file" in layout.columns if isinstance(layout, EventTable) else isinstance(layout, ListLines)
+    return "file" in layout.columns if isinstance(layout, EventTable) else isinstance(layout, ListLines | SwecInfo)
 
 
 def read_layout(path: Path, options: ReadOptions, warnings: list[str]) -> Layout:
@@ -52,6 +54,9 @@ def read_layout(path: Path, options: ReadOptions, warnings: list[str]) -> Layout
 
 def try_layout(path: Path, options: ReadOptions, warnings: list[str]) -> Layout | None:
     """Read a file if it holds labels, and no more than the head of one that does not."""
+    if INFO_FILE.fullmatch(path.name):
+        with reading_labels(path):
+            return read_info(path)
     if path.suffix.lower() not in LABEL_SUFFIXES and path != options.labels:
         return None
     with reading_labels(path):
@@ -63,7 +68,36 @@ def try_layout(path: Path, options: ReadOptions, warnings: list[str]) -> Layout 
         head = read_lines(path, options, [], head_only=True)[:1000]
         if _is_list(head):
             return ListLines(read_lines(path, options, warnings))
-        return table_from_lines(head[:100]) and table_from_lines(read_lines(path, options, warnings))
+        if table_from_lines([line for line in head[:100] if not (is_comment(line) and is_corpus_table(path, head))]):
+            return table_from_lines(read_lines(path, options, warnings))
+        return _corpus_table(path, read_lines(path, options, warnings)) if is_corpus_table(path, head) else None
+
+
+def is_corpus_table(path: Path, lines: list[str]) -> bool:
+    """Tell whether a file is one of the tables without a header: TUH's `.tse`, or SeizeIT1's `_a1.tsv`."""
+    if path.suffix.lower().startswith(".tse") or any(_CORPUS_TITLE.search(line) for line in lines[:20]):
+        return True
+    rows = [line for line in lines[:100] if tidy(line) and not is_comment(line)]
+    return bool(re.search(r"_a\d\.tsv$", path.name, re.I)) and all(re.search("[A-Za-z]{2}", row) for row in rows)
+
+
+def _corpus_table(path: Path, lines: list[str]) -> EventTable:
+    """Both have an onset, an end and a type. Every row of SeizeIT1's is a seizure, and its end may be `None`."""
+    tuh = path.suffix.lower().startswith(".tse") or any("tse_v" in line.lower() for line in lines[:20])
+    if tuh and not any(map(tidy, lines)):
+        raise LabelError(f"{path} is empty; copy it again")
+    rows, used = {}, " "
+    for number, line in enumerate(lines, 1):
+        if not tidy(line).strip(',;"') or is_comment(line) or _CORPUS_TITLE.search(line):
+            continue
+        splits = ((each, split_line(line, each)) for each in DELIMITERS)
+        fitting = (split for split in splits if len(split[1]) > 1 + tuh and parse_number(split[1][0], ".") is not None)
+        used, rows[number] = next(fitting, (used, []))
+        if not rows[number]:
+            raise LabelError(f"{path}, line {number}: it is not an onset, an end and a type; correct that line")
+    header = ["start", "end", "label" if tuh else "seizure type", "remark"]
+    columns = {"onset": Column(0, "start"), "end": Column(1, "end")} | ({"kind": Column(2, "label")} if tuh else {})
+    return EventTable(columns, " ".join(header), rows, header, used)
 
 
 @contextlib.contextmanager

@@ -99,7 +99,8 @@ class _Walker:
     def _fields(self, parts: Iterator[_Element], name: str, depth: int) -> Variables:
         width, names = self._integers(next(parts))[0], self.read(next(parts))
         fields = [
-            names[at : at + width].partition(b"\0")[0].decode("latin-1") for at in range(0, len(names), width or 1)
+            names[at : at + width].partition(b"\0")[0].decode("latin-1").replace(".", "_")  # R writes dots in them
+            for at in range(0, len(names), width or 1)
         ]
         items: list[Variables] = []
         for index, part in enumerate(parts):

@@ -14,13 +14,13 @@ class ReadOptions:
     """How to read recordings and their labels. The defaults suit every file that describes itself."""
 
     rate_hz: float | None = None
-    """The sampling rate of files that state none."""
+    """The sampling rate of files that state none, or the one to read of a Neuralynx or MEF session with several."""
     unit: str | None = None
     """The unit of the samples, where a file's is blank or wrong."""
     stream: str | None = None
     """Name or number of the stream to read from an XDF file."""
     variable: str | None = None
-    """Name of the array to read from a MATLAB or .npz file."""
+    """Name of the array to read from a MATLAB or .npz file, or of the series in an NWB file."""
     channels_first: bool | None = None
     """Whether an array's rows are channels. By default its longer side is time."""
     encoding: str | None = None
@@ -35,6 +35,8 @@ class ReadOptions:
     """Time of day of the first sample, for labels in clock times."""
     assume_seizure_free: bool = False
     """Take a recording with no label source as free of seizures."""
+    ignore_stamps: bool = False
+    """Take an XDF stream's samples as contiguous, whatever their stamps say."""
 
     def __post_init__(self) -> None:
         if self.labels is not None:

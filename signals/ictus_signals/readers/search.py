@@ -14,21 +14,25 @@ from ictus_signals.readers.formats import (
     EDF,
     KAGGLE,
     MATLAB,
+    NEURALYNX,
+    NEURALYNX_FILE,
     NUMPY,
     TEXT,
     check_exists,
     format_by_name,
     header_of,
 )
-from ictus_signals.readers.label_layouts import names_files, read_layout
+from ictus_signals.readers.label_layouts import is_corpus_table, names_files, read_layout
 from ictus_signals.readers.options import DEFAULTS, ReadOptions
 from ictus_signals.readers.text import read_lines
 from ictus_signals.readers.text_layout import find_layout
+from ictus_signals.readers.toolboxes import is_toolbox_companion
 
 _SKIPPED_FOLDERS = {"derivatives", "sourcedata", "code", "stimuli", "__macosx", "__pycache__"}
+_MODALITIES = {"anat", "func", "dwi", "fmap", "perf", "pet", "meg", "nirs", "beh", "motion", "ecg", "emg", "eog", "mov"}
 _SIDECAR = re.compile(r"(?:.*_)?(?:channels|electrodes|scans|sessions|participants|physio)\.tsv", re.I)
 _LABEL_ARRAY = re.compile(r"(?:.*[ _.-])?(?:labels?|annotations?|events|y)", re.I)
-_COMPANION_SUFFIXES = {".json", ".csv_bi", ".seizures", ".xlsx"}
+_COMPANION_SUFFIXES = {".json", ".csv_bi", ".seizures", ".xlsx", ".tse", ".tse_bi", ".nev"}
 _OUTPUT_HEADERS = ("end_s,p_ictal", "first_end_s")
 _FEWEST_TEXT_ROWS = 100
 
@@ -50,7 +54,7 @@ def find_recordings(paths: Iterable[Path | str], options: ReadOptions = DEFAULTS
     if not found:
         where = f"{given[0]}{' and the other paths' if len(given) > 1 else ''}" if given else "an empty list"
         raise RecordingError(
-            f"no recording found in {where}; give EDF, BDF, BrainVision, XDF, MATLAB, NumPy or CSV files of samples, "
+            f"no recording found in {where}; give files of samples, such as EDF, BrainVision, NWB, MATLAB or CSV, "
             "or a folder that has some"
         )
     distinct = {path.resolve(): path for path in reversed(_with_whole_clip_folders(found))}
@@ -68,16 +72,28 @@ def _search(folder: Path, options: ReadOptions, seen: set[Path]) -> Iterator[Pat
     if folder.resolve() in seen:
         return
     seen.add(folder.resolve())
-    clips = {KAGGLE: KAGGLE_CLIP, BONN: BONN_CLIP}.get(format_by_name(folder) or "")
-    if clips:
+    kind = format_by_name(folder)
+    clips = {KAGGLE: KAGGLE_CLIP, BONN: BONN_CLIP, NEURALYNX: NEURALYNX_FILE}.get(kind or "")
+    if kind:
         yield folder
+    if kind and not clips:
+        return
     for path in sorted(folder.iterdir()):
         if path.name.startswith((".", "~$")) or (clips and clips.fullmatch(path.name)):
             continue
         if not path.is_dir():
             yield from [path] if _is_recording(path, options) else []
-        elif path.name.lower() not in _SKIPPED_FOLDERS:
+        elif path.name.lower() not in _SKIPPED_FOLDERS and not _is_other_modality(path):
             yield from _search(path, options, seen)
+
+
+def _is_other_modality(folder: Path) -> bool:
+    """Tell whether a folder is one of BIDS's, such as `ecg/` or `anat/`, other than `eeg/` and `ieeg/`."""
+    name = folder.name.lower()
+    if name in ("eeg", "ieeg") or not re.match("sub-|ses-", folder.absolute().parent.name):
+        return False
+    # A site's own folders, such as `sub-01/night1`, are not BIDS; a converter's `ecg/` names its files for itself.
+    return name in _MODALITIES or any(re.fullmatch(rf"sub-.*_{re.escape(name)}\..+", f.name) for f in folder.iterdir())
 
 
 def _is_recording(path: Path, options: ReadOptions) -> bool:
@@ -89,7 +105,7 @@ def _is_recording(path: Path, options: ReadOptions) -> bool:
     if kind == TEXT:
         return not _is_companion(path, options) and _is_samples(read_lines(path, options, [], head_only=True))
     if kind in (MATLAB, NUMPY):
-        return not _LABEL_ARRAY.fullmatch(path.stem)
+        return not (_LABEL_ARRAY.fullmatch(path.stem) or is_toolbox_companion(path))
     return kind != EDF or not _holds_annotations_only(path)
 
 
@@ -105,9 +121,13 @@ def _is_companion(path: Path, options: ReadOptions) -> bool:
     if path.suffix.lower() in _COMPANION_SUFFIXES:
         return True
     if format_by_name(path) != TEXT:
-        return False
+        return is_toolbox_companion(path)
     lines = read_lines(path, options, [], head_only=True)
-    if table_from_lines(lines[:100]) or any(line.startswith(_OUTPUT_HEADERS) for line in lines[:1]):
+    if (
+        table_from_lines(lines[:100])
+        or is_corpus_table(path, lines)
+        or any(line.startswith(_OUTPUT_HEADERS) for line in lines[:1])
+    ):
         return True
     if _SIDECAR.fullmatch(path.name) or _LABEL_ARRAY.fullmatch(path.stem):
         return True
@@ -123,10 +143,11 @@ def _is_samples(lines: list[str]) -> bool:
 
 def _with_whole_clip_folders(found: list[Path]) -> list[Path]:
     """Put its folder in the place of a full set of clips, lest each clip of a seizure count as a seizure of its own."""
-    for folder in {path.parent for path in found if KAGGLE_CLIP.fullmatch(path.name) or BONN_CLIP.fullmatch(path.name)}:
+    patterns = (KAGGLE_CLIP, BONN_CLIP, NEURALYNX_FILE)
+    for folder in {path.parent for path in found if any(pattern.fullmatch(path.name) for pattern in patterns)}:
         names = {file: KAGGLE_CLIP.fullmatch(file.name) for file in folder.iterdir()}
         clips = {file for file, match in names.items() if match and match["kind"].lower() != "test"}
-        clips = clips or set(bonn_clips(folder))
+        clips = clips or set(bonn_clips(folder)) or {file for file in names if NEURALYNX_FILE.fullmatch(file.name)}
         if folder in found:
             found = [path for path in found if path not in clips]
         elif len(clips) > 1 and clips <= set(found):

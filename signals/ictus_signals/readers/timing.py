@@ -1,12 +1,14 @@
 """From a time stamp for every sample to contiguous spans."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ictus_signals.readers.base import Span
+from ictus_signals.readers.pieces import Piece
 
 _WINDOW = 128
 _BLOCK = 1 << 18
@@ -64,3 +66,20 @@ def place_runs(
         spans.append(Span(first / rate_hz, (stop - start) / rate_hz))
         next_sample = first + stop - start + 1
     return spans
+
+
+def pieces_from_stamps(fetch: Callable[[int, int], NDArray[Any]], count: int) -> tuple[float, list[Piece]]:
+    """Return the rate and the contiguous pieces of stamps in seconds that are fetched a block at a time."""
+    starts: dict[int, float] = {}
+    steps, elapsed_s = 0, 0.0
+    for first in range(0, max(count - 1, 1), 4 * _BLOCK):
+        stamps_s = np.asarray(fetch(first, min(first + 4 * _BLOCK + 1, count)), np.float64).ravel()
+        for start, stop in find_runs(stamps_s):
+            if start or not first:
+                starts[first + start] = float(stamps_s[start])
+            steps, elapsed_s = steps + stop - start - 1, elapsed_s + float(stamps_s[stop - 1] - stamps_s[start])
+    rate_hz = steps / elapsed_s if elapsed_s > 0 else 0.0
+    # Stamps are rounded, and most rates are whole.
+    whole = abs(rate_hz - round(rate_hz)) <= rate_hz * max(1e-6, 0.1 / max(steps, 1))
+    pieces = [Piece(starts[start], stop - start) for start, stop in pairwise([*starts, count])]
+    return float(round(rate_hz)) if whole else float(f"{rate_hz:.9g}"), pieces

@@ -15,25 +15,35 @@ from ictus_signals.readers.options import ReadOptions
 from ictus_signals.recording import Channel
 
 Variables = dict[str, Matrix | list[str]]
-"""Numbers and texts by name. A struct's fields are named `struct.field`."""
+"""Numbers and texts by name. A struct's fields are named `struct.field`, and one of several trials `trial{0}`."""
 
 _SIGNAL = re.compile(r"i?eeg|ecog|seeg|(?:i?eeg|raw)?(?:data|signals?)|samples|trial|x")
-_RATE = re.compile(r"fs|sr|sf|hz|s?freq|frequency|s?rate(?:hz)?|fsample|sampl(?:e|ing)(?:rate|freq|frequency)(?:hz)?")
+_RATE = re.compile(
+    r"fs|sr|sf|hz|s?freq|frequency|s?rate(?:hz)?|fsample|(?:i?eeg)?sampl(?:e|ing)(?:rate|freq|frequency)(?:hz)?"
+)
 _LABELS = re.compile(r"(?:ch|chan|channel|electrode)?(?:labels?|names?)|channels?|chans|electrodes")
 _UNIT = re.compile(r"units?")
 _TIME = re.compile(r"t|times?|timestamps")
 
 
 def merge_items(items: list[Variables]) -> Variables:
-    """Join the items of a cell or struct array: their texts into lists, while numbers count only in a lone item."""
+    """Join the items of a cell or struct array: their texts into lists, while of numbers only trials and times stay."""
     if len(items) == 1:
         return items[0]
     merged: dict[str, list[str]] = {}
-    for item in items:
+    numbered: Variables = {}
+    for index, item in enumerate(items):
         for name, value in item.items():
             if isinstance(value, list):
                 merged.setdefault(name, []).extend(value)
-    return dict(merged)
+            elif _key(name) in ("trial", "time", "times"):
+                numbered[f"{name}{{{index}}}"] = value
+    return {**merged, **numbered}
+
+
+def items_of(variables: Variables, name: str) -> list[Matrix]:
+    """Return the array of this name, or the arrays of the cell of this name."""
+    return [value for key, value in variables.items() if key.partition("{")[0] == name and isinstance(value, Matrix)]
 
 
 class ArrayRecording(StoredRecording):
@@ -74,7 +84,7 @@ class ArrayRecording(StoredRecording):
 
 def find_signal(path: Path, variables: Variables, options: ReadOptions) -> Matrix:
     """Return the array that was asked for, or has a signal's name, or is by far the largest."""
-    arrays = {name: value for name, value in variables.items() if isinstance(value, Matrix) and value.size > 1}
+    arrays = {name: v for name, v in variables.items() if isinstance(v, Matrix) and v.size > 1 and "{" not in name}
     if not arrays:
         raise RecordingError(f"{path} holds no one- or two-dimensional array of real numbers; save the EEG as one")
     if options.variable is not None and list(arrays) != [""]:
@@ -90,8 +100,8 @@ def find_signal(path: Path, variables: Variables, options: ReadOptions) -> Matri
 
 
 def find_number(variables: Variables, pattern: re.Pattern[str]) -> float | None:
-    """Return the first single number whose name fits."""
-    for name, value in variables.items():
+    """Return the first single number whose name fits, looking into structs last: a nested header may be stale."""
+    for name, value in sorted(variables.items(), key=lambda item: item[0].count(".")):
         if pattern.fullmatch(_key(name)) and isinstance(value, Matrix) and value.size == 1:
             return float(value.rows(0, 1)[0, 0])
     return None
