@@ -1,7 +1,7 @@
 """What trained and built-in models have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -57,15 +57,20 @@ class Model(ABC):
         *,
         unit: str | Sequence[str] = "uV",
         rename: Mapping[str, str] | None = None,
+        exclude: Collection[str] = (),
+        types: Sequence[str] = (),
     ) -> Detector:
         """Return a new detector for a stream with these labels, in the order of its columns.
 
         `unit` is one for all channels or one for each, and `rename` maps the stream's labels to the model's.
+        No model reads the labels in `exclude`. Given `types`, one for each, `adaptive` reads only EEG.
         Raises `ChannelError`, `RateError` or `UnitError` if the stream does not fit.
         """
-        if isinstance(channels, str):
-            raise ChannelError(f"channels must be a list of labels, not the one string {channels!r}")
-        return self.detector_for(Source(StreamInfo(float(rate_hz), tuple(channels)), unit, rename))
+        for name, given in (("channels", channels), ("exclude", exclude), ("types", types)):
+            if isinstance(given, str):
+                raise ChannelError(f"{name} must be a list of labels, not the one string {given!r}")
+        info = StreamInfo(float(rate_hz), tuple(channels))
+        return self.detector_for(Source(info, unit, rename, tuple(exclude), tuple(types)))
 
     @abstractmethod
     def detector_for(self, source: Source) -> Detector:
