@@ -12,6 +12,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ictus.detected import Detected
+    from ictus.detecting import detect
+    from ictus.evaluated import Evaluation
+    from ictus.evaluating import evaluate
     from ictus.sdk import Client, RefusedError, ServiceError, StreamWriter, Subscription, UnreachableError
     from ictus.training import train
     from ictus_models.detector import Detector
@@ -19,15 +23,18 @@ if TYPE_CHECKING:
     from ictus_models.model import Model
     from ictus_models.recipe import load_recipe
     from ictus_models.results import EpochResult
+    from ictus_signals.arrays import from_array
     from ictus_signals.errors import IctusError
-    from ictus_signals.readers import ReadOptions, open_recording
+    from ictus_signals.readers import ReadOptions, from_raw, open_recording
     from ictus_signals.simulator import SimulatedPatient
     from ictus_signals.stream import Seizure
 
 __all__ = [
     "Client",
+    "Detected",
     "Detector",
     "EpochResult",
+    "Evaluation",
     "IctusError",
     "Model",
     "ReadOptions",
@@ -38,6 +45,10 @@ __all__ = [
     "StreamWriter",
     "Subscription",
     "UnreachableError",
+    "detect",
+    "evaluate",
+    "from_array",
+    "from_raw",
     "load_model",
     "load_recipe",
     "open_recording",
@@ -45,13 +56,19 @@ __all__ = [
 ]
 
 _OUTSIDE_THE_SDK = {
+    "Detected": "ictus.detected",
     "Detector": "ictus_models.detector",
     "EpochResult": "ictus_models.results",
+    "Evaluation": "ictus.evaluated",
     "IctusError": "ictus_signals.errors",
     "Model": "ictus_models.model",
     "ReadOptions": "ictus_signals.readers",
     "Seizure": "ictus_signals.stream",
     "SimulatedPatient": "ictus_signals.simulator",
+    "detect": "ictus.detecting",
+    "evaluate": "ictus.evaluating",
+    "from_array": "ictus_signals.arrays",
+    "from_raw": "ictus_signals.readers",
     "load_model": "ictus_models.loading",
     "load_recipe": "ictus_models.recipe",
     "open_recording": "ictus_signals.readers",

@@ -55,15 +55,18 @@ class Detections:
         return {fault.problem for fault in self.faults} & set(get_args(Reason))
 
 
-def output_paths(recordings: Iterable[Path], folder: Path) -> dict[Path, list[Path]]:
+def output_paths(recordings: Iterable[Path], folder: Path) -> list[list[Path]]:
     """Name each recording's files, refusing to let them replace one another or someone's labels."""
     owners: dict[str, Path] = {}
-    outputs = {}
+    outputs = []
     for path in recordings:
         stem = path.resolve().name if path.is_dir() else path.stem
-        if owners.setdefault(stem.casefold(), path) != path:
-            raise IctusError(f"{owners[stem.casefold()]} and {path} would share their output files; run them apart")
-        epochs, events, _ = outputs[path] = [folder / f"{stem}{suffix}" for suffix in _SUFFIXES]
+        if other := owners.get(stem.casefold()):
+            cure = "give each its own `name`" if other == path else "run them apart"  # only open ones can repeat
+            raise IctusError(f"{other} and {path} would share their output files; {cure}")
+        owners[stem.casefold()] = path
+        outputs.append([folder / f"{stem}{suffix}" for suffix in _SUFFIXES])
+        epochs, events, _ = outputs[-1]
         if events.exists() and not _follows_from(events, epochs):
             raise IctusError(f"{events} exists and may hold labels, which would be lost; choose another --out folder")
     return outputs
@@ -90,9 +93,18 @@ def _as_seizures(alarms: list[Alarm]) -> list[Seizure]:
     return [Seizure(alarm.start_s, max(alarm.end_s - alarm.start_s, _ROUNDING_S)) for alarm in alarms]
 
 
+def collect(results: Iterable[EpochResult]) -> Detections:
+    """Return what the epochs come to, writing nothing."""
+    collector = _Collector()
+    for result in results:
+        collector.push(result)
+    return collector.found
+
+
 def write_detections(results: Iterable[EpochResult], paths: list[Path], *, recording_s: float) -> Detections:
     """Write the epochs as they come, then the events and faults. A failure leaves no half-written table."""
     epochs_path, events_path, quality_path = paths
+    epochs_path.parent.mkdir(parents=True, exist_ok=True)
     partial = epochs_path.with_name(f".{epochs_path.name}.partial")
     collector = _Collector()
     try:

@@ -50,6 +50,10 @@ def test_it_compares_recipes_and_counts_false_alarms_in_seizure_free_files(folde
     assert all(title in page for title in ("ROC", "False alarms", "Channel ranking", "Best channels kept", "Fold 3"))
     assert "&lt;b&gt;$x^{$" in page
     assert not re.search(r'<b>|<script|(?:src|href)="(?!#)', page)
+    (false_alarm,) = [event for event in result["events"] if event["outcome"] == "false_alarm"]
+    assert (false_alarm["recording"], false_alarm["onset_s"]) == ("3.edf", pytest.approx(32, abs=2))
+    assert f"False alarm: 3.edf, at {false_alarm['onset_s']:.2f} s" in page
+    assert str(folder) not in page
 
 
 def test_the_chronological_split_never_judges_the_first_seizure(folder, recipe_file):

@@ -59,9 +59,13 @@ def read_labelled(paths: Sequence[Source], options: ReadOptions) -> list[Labelle
     recordings = [opened(path, options) for path in paths]
     labels = [read_seizures(recording, options) for recording in recordings]
     if unlabelled := [str(each.path) for each, seizures in zip(recordings, labels, strict=True) if seizures is None]:
+        cure = (
+            "put an events.tsv beside each, name a label file with --labels, or pass --assume-seizure-free"
+            if all(each.on_disk for each, seizures in zip(recordings, labels, strict=True) if seizures is None)
+            else "annotate a Raw, give from_array its `seizures`, or pass ReadOptions(assume_seizure_free=True)"
+        )
         raise LabelError(
-            f"no seizure labels were found for {format_labels(unlabelled, most=3)}; put an events.tsv beside each, "
-            "name a label file with --labels, or pass --assume-seizure-free if they hold no seizure"
+            f"no seizure labels were found for {format_labels(unlabelled, most=3)}; {cure} if they hold no seizure"
         )
     return [LabelledRecording(each, seizures or []) for each, seizures in zip(recordings, labels, strict=True)]
 

@@ -1,6 +1,7 @@
 """Recordings as callers give them: by their paths, or open already."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from pathlib import Path
 
@@ -27,6 +28,18 @@ def find_sources(data: Iterable[Path | str | Recording], options: ReadOptions) -
 def path_of(source: Source) -> Path:
     """Return its file, or the name that stands for one."""
     return source.path if isinstance(source, Recording) else source
+
+
+def short_names(paths: Sequence[Path]) -> list[str]:
+    """Return a distinct name for each: with folders only where files share a name, and a number if they are one."""
+    names: dict[Path, str] = {}
+    distinct = set(paths)
+    for depth in range(max((len(path.parts) for path in paths), default=0) + 1, 0, -1):
+        tails = {path: Path(*path.parts[-depth:]).as_posix() for path in distinct}
+        counts = Counter(tails.values())
+        names |= {path: tail for path, tail in tails.items() if counts[tail] == 1}
+    repeats = Counter(paths)
+    return [f"{names[path]} #{number}" if repeats[path] > 1 else names[path] for number, path in enumerate(paths, 1)]
 
 
 def opened(source: Source, options: ReadOptions) -> Recording:

@@ -10,6 +10,7 @@ from ictus_models.adaptive import AdaptiveModel
 from ictus_models.manifest import Wiring
 from ictus_models.model import Model
 from ictus_models.recipe import Recipe
+from ictus_models.results import Reason
 from ictus_training.channel_selection import best, search_recipe
 from ictus_training.errors import TrainingError
 from ictus_training.estimators import class_probabilities, fit_estimator
@@ -36,6 +37,9 @@ class Trace:
     score: Floats
     alarm: Mask
     classes: Classes
+    reasons: list[Reason | None]
+    changed: dict[float, tuple[str, ...]]
+    """For the time at which each alarm rose, the channels that had changed most."""
 
 
 @dataclass(frozen=True)
@@ -98,11 +102,15 @@ def held_out_epochs(patient: Patient, split: Split, wiring: Wiring, recipe: Reci
 
 def _trace(model: Model, recordings: Sequence[LabelledRecording], span: Span) -> Trace:
     results = detect_in(model, recordings[span.recording].recording, start_s=span.start_s, stop_s=span.stop_s)
-    rows = [
-        (each.end_s, each.p_ictal, each.p_early, each.score, each.alarm) for each in results if each.reason != "gap"
-    ]
+    rows, reasons, changed, on = [], [], {}, False
+    for each in (each for each in results if each.reason != "gap"):
+        rows.append((each.end_s, each.p_ictal, each.p_early, each.score, each.alarm))
+        reasons.append(each.reason)
+        if each.alarm and not on:
+            changed[each.end_s] = each.changed
+        on = each.alarm
     table = np.array([[math.nan if cell is None else cell for cell in row] for row in rows], float).reshape(-1, 5)
     end_s, p_ictal, p_early, score, alarm = table.T
     length_s = model.card().epoch_s
     classes = np.array([classify(time_s, length_s, span.seizure) for time_s in end_s.tolist()], np.int64)
-    return Trace(span, end_s, p_ictal, p_early, score, alarm > 0, classes)
+    return Trace(span, end_s, p_ictal, p_early, score, alarm > 0, classes, reasons, changed)

@@ -16,18 +16,21 @@ from ictus_training.examples import UNCLEAR
 from ictus_training.folds import Floats
 
 _BLUE, _ORANGE, _RED, _GREY = "#0072b2", "#e69f00", "#c1272d", "#555555"
-_MOST_POINTS = 1500
+_MOST_POINTS, _MOST_POINTS_IN_ALL = 1500, 12_000
 _MOST_CHANNELS = 20
 
 
 def overview(folds: Sequence[Fold]) -> Figure:
     """Draw ROC, delay against false alarms and, where channels were ranked, the ranking and AUC against their count."""
     panels = [_roc, _delay_against_false_alarms]
+    if any(fold.model.card().ranking for fold in folds):
+        panels.append(_ranking)
     if any(fold.auc_by_count for fold in folds):
-        panels += [_ranking, _auc_against_count]
-    figure = Figure(figsize=(10, 2 * len(panels)), layout="constrained")
+        panels.append(_auc_against_count)
+    n_rows = (len(panels) + 1) // 2
+    figure = Figure(figsize=(10, 4 * n_rows), layout="constrained")
     for number, panel in enumerate(panels, 1):
-        panel(figure.add_subplot(len(panels) // 2, 2, number), folds)
+        panel(figure.add_subplot(n_rows, 2, number), folds)
     return figure
 
 
@@ -36,7 +39,7 @@ def timelines(folds: Sequence[Fold]) -> Figure:
     figure = Figure(figsize=(10, 0.8 + 1.25 * len(folds)), layout="constrained")
     for number, fold in enumerate(folds, 1):
         axes = figure.add_subplot(len(folds), 1, number)
-        _timeline(axes, fold.traces)
+        _timeline(axes, fold.traces, min(_MOST_POINTS, _MOST_POINTS_IN_ALL // len(folds)))
         axes.axhline(fold.model.card().threshold, color=_GREY, linestyle="--", linewidth=0.8, label="threshold")
         axes.set(ylim=(0, 1.15), yticks=(0, 0.5, 1), ylabel=f"Fold {number}")
     figure.axes[-1].set_xlabel("Held-out signal (s); a dotted line parts stretches that are not contiguous")
@@ -47,7 +50,7 @@ def timelines(folds: Sequence[Fold]) -> Figure:
     return figure
 
 
-def _timeline(axes: Axes, traces: Sequence[Trace]) -> None:
+def _timeline(axes: Axes, traces: Sequence[Trace], n_points: int) -> None:
     offset_s, times_s, previous = 0.0, [], None
     for trace in traces:
         span = trace.span
@@ -63,15 +66,17 @@ def _timeline(axes: Axes, traces: Sequence[Trace]) -> None:
     for name, colour in (("p_ictal", _BLUE), ("p_early", _ORANGE), ("score", "black")):
         values = np.concatenate([getattr(trace, name) for trace in traces])
         if not np.isnan(values).all():
-            axes.plot(*_thinned(time_s, values), color=colour, linewidth=0.6 if name == "score" else 1, label=name)
+            axes.plot(
+                *_thinned(time_s, values, n_points), color=colour, linewidth=0.6 if name == "score" else 1, label=name
+            )
     alarm = np.where(np.concatenate([trace.alarm for trace in traces]), 1.08, np.nan)
-    axes.plot(*_thinned(time_s, alarm), color=_RED, linewidth=3, label="alarm")
+    axes.plot(*_thinned(time_s, alarm, n_points), color=_RED, linewidth=3, label="alarm")
     axes.set_xlim(0, offset_s)
 
 
-def _thinned(time_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+def _thinned(time_s: Floats, values: Floats, n_points: int) -> tuple[Floats, Floats]:
     """Keep the peak of each stretch, so that hours fit in a page and no false alarm drops out."""
-    starts = np.arange(0, len(values), max(len(values) // _MOST_POINTS, 1))
+    starts = np.arange(0, len(values), max(len(values) // n_points, 1))
     return time_s[starts], np.fmax.reduceat(values, starts) if len(starts) else values
 
 
@@ -108,6 +113,9 @@ def _delay_against_false_alarms(axes: Axes, folds: Sequence[Fold]) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if points:
         axes.legend(frameon=False)
+    else:
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "No seizure was found", ha="center", transform=axes.transAxes)
 
 
 def _ranking(axes: Axes, folds: Sequence[Fold]) -> None:

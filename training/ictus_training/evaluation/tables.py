@@ -16,6 +16,12 @@ def comparison(results: Sequence[Figures]) -> list[list[str]]:
     return [[name, *(column[name] for column in columns)] for name in columns[0]]
 
 
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Return rows of cells as lines of text, in columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
 def caveats(results: Sequence[Figures]) -> list[str]:
     """Return what a reader must know beside the figures."""
     first = results[0]
