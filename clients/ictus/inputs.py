@@ -27,9 +27,10 @@ Data = _One | Iterable[_One]
 
 def as_recordings(data: Data, options: ReadOptions) -> list[Path | Recording]:
     """Return the paths as they are, and all else as open recordings."""
-    several = isinstance(data, Iterable) and not isinstance(data, str | bytes | Mapping) and not hasattr(data, "shape")
+    # Arrays and MNE's epochs can be iterated too, but their parts are no recordings.
+    whole = isinstance(data, str | bytes | Mapping) or hasattr(data, "shape") or hasattr(data, "ch_names")
     # One that is given twice must not stand on both sides of a fold.
-    items = {id(each): each for each in (data if several and isinstance(data, Iterable) else [data])}
+    items = {id(each): each for each in (data if not whole and isinstance(data, Iterable) else [data])}
     return [_as_recording(each, options) for each in items.values()]
 
 
@@ -39,6 +40,11 @@ def _as_recording(item: object, options: ReadOptions) -> Path | Recording:
     if isinstance(item, Recording):
         return item
     if (mne := sys.modules.get("mne")) and isinstance(item, mne.io.BaseRaw):  # whoever holds a Raw has imported MNE
+        if set(item.get_channel_types()) == {"misc"}:
+            raise RecordingError(
+                "every channel of the Raw has MNE's default type, misc; say which are EEG, "
+                "as in mne.create_info(labels, rate_hz, 'eeg') or with raw.set_channel_types"
+            )
         return from_raw(item, options)
     if hasattr(item, "shape") or isinstance(item, list | int | float):
         raise RecordingError(

@@ -88,6 +88,18 @@ def test_a_raw_keeps_its_gaps(model, files, patient):
     assert found.alarms[0].start_s == pytest.approx(23.5, abs=1.5)
 
 
+def test_adaptive_goes_by_a_raws_types_and_not_by_its_names():
+    def flat(types):
+        return mne.io.RawArray(np.zeros((3, 1200)), mne.create_info(["DC1", "LA1", "LA2"], 400, types), verbose="error")
+
+    faults = ictus.detect("adaptive", flat(["seeg", "ecg", "seeg"])).to_frame("faults")
+    assert set(faults.channel.dropna()) == {"DC1", "LA2"}
+    with pytest.raises(ictus.IctusError, match="default type, misc"):
+        ictus.detect("adaptive", flat("misc"))
+    with pytest.raises(ictus.IctusError, match="Epochs is not a recording"):
+        ictus.detect("adaptive", mne.make_fixed_length_epochs(flat("eeg"), verbose="error"))
+
+
 def test_a_raw_that_is_not_loaded_is_read_in_pieces(model, patient, tmp_path):
     labels = [*patient.info.channels, *(f"X{number}" for number in range(292))]
     volts = np.zeros((len(labels), 60 * 400))

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from ictus_models.frontend import Source
 from ictus_models.model import Model
 from ictus_models.results import EpochResult
+from ictus_signals.channels import looks_like_eeg
 from ictus_signals.errors import ChannelError, RateError
 from ictus_signals.recording import Recording
+from ictus_signals.stream import StreamInfo
 from ictus_signals.units import is_voltage
 
 
@@ -31,9 +33,10 @@ def detect_in(
             for index, channel in enumerate(recording.channels)
             if index in columns or (channel.rate_hz == rate_hz and is_voltage(channel.unit))
         ]
+    typed = [label for index in recording.eeg if not looks_like_eeg(label := recording.channels[index].label)]
     try:
         labels = [recording.channels[index].label for index in columns]
-        probe = model.detector(rate_hz=rate_hz, channels=labels, rename=rename)
+        probe = model.detector_for(Source(StreamInfo(rate_hz, tuple(labels)), rename=rename, known_eeg=typed))
     except (ChannelError, RateError) as error:
         raise type(error)(f"{recording.path}: {error}") from None
     if needed:
