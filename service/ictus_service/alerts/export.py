@@ -10,14 +10,15 @@ from ictus_signals.stream import Seizure
 from ictus_signals.szcore import format_events
 
 
-def as_csv(alerts: Iterable[Alert]) -> str:
+def as_csv(alerts: Iterable[Alert]) -> bytes:
     """Return a row for each alert. The byte-order mark makes spreadsheets read it as UTF-8."""
-    table = io.StringIO()
-    table.write("\ufeff")
+    data = io.BytesIO()  # as text, a large table would take six times the memory
+    table = io.TextIOWrapper(data, "utf-8-sig", newline="")
     writer = csv.writer(table, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(Alert.model_fields)
     writer.writerows(map(_cell, alert.model_dump(mode="json").values()) for alert in alerts)
-    return table.getvalue()
+    table.flush()
+    return data.getvalue()
 
 
 def as_szcore(alerts: Sequence[Alert], *, recording_s: float) -> str:

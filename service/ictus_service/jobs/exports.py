@@ -11,7 +11,7 @@ from ictus_service.jobs.blocks import in_blocks
 def as_csv(extract: Extract) -> deque[bytes]:
     """See `export.as_csv`."""
     with contextlib.closing(extract.alerts()) as alerts:
-        return in_blocks(export.as_csv(alerts).encode())
+        return in_blocks(export.as_csv(alerts))
 
 
 def as_szcore(extract: Extract, *, recording_s: float) -> bytes:
