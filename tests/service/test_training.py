@@ -123,6 +123,7 @@ def test_shadow_lists_its_alarms_and_pages_nobody_then_adoption_and_going_back_l
     with pytest.raises(RefusedError, match="outside the bounds"):
         client.adopt("taught", stay["job"], threshold=1.5)
     assert client.adopt("taught", stay["job"], threshold=0.65, by="Adopter")["threshold"] == 0.65
+    assert client.adopt("taught", stay["job"], by="Adopter")["threshold"] == stay["job"]["candidate"]["threshold"]
     assert client.shadow("taught") is None
     play(stream, 100, [(10, 20)], take=5)
     client.set_model("taught", "adaptive", by="Doubter")
@@ -134,9 +135,10 @@ def test_shadow_lists_its_alarms_and_pages_nobody_then_adoption_and_going_back_l
     spells = client.stay_models("taught")
     assert [(each["model"], each["threshold"], each["by"]) for each in spells[1:]] == [
         (model, 0.65, "Adopter"),
+        (model, None, "Adopter"),
         ("adaptive", None, "Doubter"),
     ]
-    assert [each["until"] for each in spells] == [spells[1]["since"], spells[2]["since"], None]
+    assert [each["until"] for each in spells] == [*(each["since"] for each in spells[1:]), None]
 
 
 def test_next_stay_may_learn_from_the_last_and_from_files_but_not_adopt_its_model(ward, client, stay, tmp_path):

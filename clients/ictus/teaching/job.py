@@ -112,7 +112,7 @@ def _added(folder: Path | None, *, seizure_free: bool) -> list[LabelledRecording
 
 
 def _has_channels_of(bed: Recording, other: Recording) -> bool:
-    labels = [other.channels[index].label for index in other.eeg]
+    labels = [channel.label for channel in other.channels if channel.unused is None]
     found = [bool(find_channel(bed.channels[index].label, labels)) for index in bed.eeg]
     return sum(found) >= _LEAST_CHANNEL_SHARE * len(found)
 

@@ -84,8 +84,8 @@ async def erase(custody: Custody, caller: Caller, id: PathName) -> None:
 @router.put("/v1/streams/{id}/model", **needs("admin"))
 async def set_model(stays: Stays, saved: Saved, caller: Caller, stream_id: OwnId, body: ModelChoice) -> Stream:
     """Change the stay's model, with no gap in its epochs. Another model starts at its own threshold, or the given."""
-    by = person(caller, body.by)
-    return await saved(await stays.set_model(stream_id, body.model, threshold=body.threshold, by=by))
+    threshold = body.threshold if "threshold" in body.model_fields_set else ...
+    return await saved(await stays.set_model(stream_id, body.model, threshold=threshold, by=person(caller, body.by)))
 
 
 @router.put("/v1/streams/{id}/threshold", **needs("admin"))

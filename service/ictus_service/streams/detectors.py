@@ -61,10 +61,7 @@ def fit(registry: Registry, name: str, signal: Signal, settings: Settings, *, st
 
 
 async def change_model(stream: LiveStream, model: Model, settings: Settings, *, threshold: float | None) -> None:
-    """Run a new detector over the recent samples, and let it take over between two frames.
-
-    Without a `threshold`, another model starts at its own.
-    """
+    """Run a new detector over the recent samples, and let it take over between two frames."""
     record, fitted = stream.record, None
     signal, history = record.signal, stream.history
     if signal is not None:
@@ -78,7 +75,7 @@ async def change_model(stream: LiveStream, model: Model, settings: Settings, *, 
     if stream.history is not history or record.signal is not signal:
         raise ConflictError(f"stream {stream.id!r} was started afresh meanwhile; try again")
     record.stay.choose(model.name, by_ward=True)
-    record.stay.threshold = threshold or record.stay.threshold
+    record.stay.threshold = threshold
     stream.use(fitted if history is not None else None)
 
 

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import uuid
 from datetime import UTC, datetime, timedelta
+from types import EllipsisType
 
 from ictus_service.errors import ConflictError, RefusalError
 from ictus_service.models.registry import BUILT_IN, Registry
@@ -69,15 +70,27 @@ class Stays:
             return stream
 
     async def set_model(
-        self, stream_id: str, name: str, *, threshold: float | None = None, admission: str | None = None, by: str
+        self,
+        stream_id: str,
+        name: str,
+        *,
+        threshold: float | EllipsisType | None = ...,
+        admission: str | None = None,
+        by: str,
     ) -> LiveStream:
-        """Change the model and its threshold in one step, with no gap in the epochs. It is meant for `admission`."""
-        self._check_threshold(threshold)
+        """Change the model and its threshold in one step, with no gap in the epochs. It is meant for `admission`.
+
+        With no `threshold`, the same model keeps the ward's and another starts at its own.
+        """
         async with self._ward.turn(stream_id):
             await self._ward.peers.fetch_model(name)
             stream = self._ward.get(stream_id)
             if admission not in (None, stream.record.stay.admission.id):
                 raise ConflictError(f"the model {name!r} was trained for a stay that has ended; train on this one")
+            if threshold is ...:
+                threshold = stream.record.stay.threshold if name == stream.record.stay.model else None
+            else:
+                self._check_threshold(threshold)
             await change_model(stream, self._registry.get(name), self._settings, threshold=threshold)
             if (shadow := stream.record.stay.shadow) and shadow.model == name:
                 _put_in_shadow(stream, None)

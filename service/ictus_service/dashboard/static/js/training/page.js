@@ -126,9 +126,7 @@ function modelsPanel(bed, spells, onChange) {
   function back({ model, threshold }) {
     if (model === present?.model && threshold === present?.threshold) return null;
     const onclick = action(async () => {
-      // A model that stays keeps its threshold, so only that is put back.
-      const [part, choice] = model === present?.model ? ["threshold", { threshold }] : ["model", { model, threshold }];
-      await call("PUT", `${path`v1/streams/${bed}`}/${part}`, { body: { ...choice, by: signature() } });
+      await call("PUT", path`v1/streams/${bed}/model`, { body: { model, threshold, by: signature() } });
       toast(`${bed} is back on ${model}`);
       await refreshStreams();
       onChange();
