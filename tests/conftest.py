@@ -7,8 +7,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.offline import confine
+from tests.support.server import Server
 
 confine()
+Server.defaults["worker_nice"] = 0  # or the tests beside it would starve a test's worker
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
     # A shell's background job ignores Ctrl-C, and so would the commands that tests start. A handler is not inherited.
     signal.signal(signal.SIGINT, lambda *_: None)

@@ -16,7 +16,7 @@ def panel(page, name):
 def test_missed_seizure_is_marked_learnt_compared_and_adopted_and_the_next_is_found(open_page, tmp_path):
     patience = dict.fromkeys(("signal_lost_s", "behind_s"), 3600)
     with (
-        Server(tmp_path / "state", worker_nice=0, **patience) as server,
+        Server(tmp_path / "state", **patience) as server,
         Client(server.url) as client,
         open_bed(client, BED) as stream,
     ):

@@ -18,7 +18,7 @@ PSEUDONYM = "Pseudonym-15"
 
 @pytest.fixture(scope="module")
 def ward(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("state"), worker_nice=0, signal_lost_s=3600, behind_s=3600) as running:
+    with Server(tmp_path_factory.mktemp("state"), signal_lost_s=3600, behind_s=3600) as running:
         yield running
         assert not [word for word in ("Traceback", PSEUDONYM, "Doe") if word in running.log], running.log
 
@@ -200,7 +200,7 @@ def test_job_that_cannot_end_well_says_why_and_harms_no_bed(tmp_path):
         (worker := training_worker(server)).send_signal(signal.SIGSTOP)
         return job, worker
 
-    with Server(tmp_path, worker_nice=0, signal_lost_s=3600, behind_s=3600) as server, Client(server.url) as client:
+    with Server(tmp_path, signal_lost_s=3600, behind_s=3600) as server, Client(server.url) as client:
         with open_bed(client, "bed") as stream:
             play(stream, 60, take=1)
             client.mark("bed", 30)

@@ -12,6 +12,7 @@ import subprocess
 import sys
 import threading
 import time
+from typing import ClassVar
 from urllib.parse import quote, urlencode
 
 import httpx
@@ -42,7 +43,11 @@ class Server:
     It comes back on the same port after `kill` or `stop` and `start`. `http` is a client with `token`.
     """
 
+    defaults: ClassVar = {}
+    """Settings of every such service."""
+
     def __init__(self, state, *flags, token=None, verify=False, env=None, **settings):
+        settings = self.defaults | settings
         self.state, self.flags, self.token = state, [str(flag) for flag in flags], token
         self.env = {**{f"ICTUS_{name.upper()}": str(value) for name, value in settings.items()}, **(env or {})}
         self.port, self.url, self.process, self.http = 0, None, None, None

@@ -24,8 +24,8 @@ def start_nodes(tmp_path, model_path, receiver):
     """Start a node on each broker URL. Only the first is given the model."""
     with contextlib.ExitStack() as stack:
 
-        def start(*urls, **settings):
-            hook = {"webhooks": receiver.url, "webhook_secret": SECRET, **settings}
+        def start(*urls):
+            hook = {"webhooks": receiver.url, "webhook_secret": SECRET}
             nodes = [Server(tmp_path / f"node-{n}", "--nats", url, **hook) for n, url in enumerate(urls)]
             nodes[0].flags += ["--model", str(model_path)]
             for node in nodes:

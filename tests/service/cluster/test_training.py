@@ -8,7 +8,7 @@ from tests.support.teaching import PATIENT, trained
 
 @pytest.mark.timeout(400)
 def test_job_runs_where_most_signal_is_and_fetches_the_rest(broker, start_nodes):
-    first, second = start_nodes(broker.url, broker.url, worker_nice=0)
+    first, second = start_nodes(broker.url, broker.url)
     with Client(first.url) as at_first, Client(second.url) as at_second:
         for node, client, duration_s in ((first, at_first, 300), (second, at_second, 100)):
             with node.ingest("bed", PATIENT.info, model="adaptive", replay=True) as sender:
