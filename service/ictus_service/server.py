@@ -37,7 +37,7 @@ def run(
     keyring = Keyring(settings.tokens_file or state.tokens)
     check_exposure(settings, keyring)
     lsl.configure(known_peers=settings.lsl_peers)
-    with state.locked(), structured_logs(settings.log_level, settings.log_format), _bind(settings) as listener:
+    with state.locked(), structured_logs(settings.log_level, settings.log_format), bind(settings) as listener:
         _tune_process()
         registry = Registry(state.models, settings)
 
@@ -153,7 +153,7 @@ def _take_short_cut(config: uvicorn.Config) -> None:
         config.ws_protocol_class = shortcut_protocol.ShortcutProtocol
 
 
-def _bind(settings: Settings) -> socket.socket:
+def bind(settings: Settings) -> socket.socket:
     """Take the port now, to fail early. It accepts no connection until the service is ready."""
     host = settings.host.strip("[]")
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)

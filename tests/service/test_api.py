@@ -203,6 +203,9 @@ def test_schemathesis_finds_no_fault(tmp_path, model_path, patient, minute):
             include-path-regex = "^/v1/streams/.*(marks|model|traces|trend|pause|threshold|report|history|recording.*)$"
             parameters = {{ "path.id" = "bed" }}
             [[operations]]
+            include-path-regex = "^/v1/streams/.*(page|timeline|overview|involvement)$"
+            parameters = {{ "path.id" = "bed" }}
+            [[operations]]
             include-name = "PUT /v1/streams/{{id}}/lsl"
             parameters = {{ "query.wait" = true }}
             [[operations]]
@@ -222,5 +225,5 @@ def test_schemathesis_finds_no_fault(tmp_path, model_path, patient, minute):
         options = ["--max-examples", "10", "--seed", "1", "--phases", "fuzzing", "--generation-database", "none"]
         result = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True, check=False)
         assert result.returncode == 0, result.stdout[-4000:] + result.stderr
-        assert re.search(r"Tested: +[45]\d", result.stdout), result.stdout
+        assert re.search(r"Tested: +([4-9]|\d\d)\d", result.stdout), result.stdout
         assert "Traceback" not in server.log

@@ -23,17 +23,20 @@ from ictus_service.api import (
     stays,
     streams,
     trainings,
+    viewer,
 )
 from ictus_service.api.events import events
 from ictus_service.api.forwarding import AnsweredElsewhere
 from ictus_service.api.guard import Guard, refusal
 from ictus_service.api.ingest import ingest
+from ictus_service.archive import display
 from ictus_service.errors import RefusalError, UnavailableError, describe_invalid
 from ictus_service.node.service import Service
 from ictus_service.schemas.common import Problem
 from ictus_service.schemas.streams import PredictRequest
 from ictus_signals.errors import IctusError
 
+NO_TELEMETRY: Any = {"tracing": False, "metrics": False, "logs": False, "auto_configure": False}
 _DESCRIPTION = (
     "Real-time seizure detection. Research software, not a medical device. Samples go to the websocket "
     "`/v1/streams/{id}/ingest`, and alerts come from the websocket `/v1/events`; the manual's page on the protocol "
@@ -58,14 +61,14 @@ def create_app(service: Service) -> ASGIApp:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+        telemetry=NO_TELEMETRY,
         responses={"4XX": {"model": Problem, "description": "A refusal"}},
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
     app.add_api_websocket_route("/v1/streams/{id}/ingest", ingest)
     app.add_api_websocket_route("/v1/events", events)
-    for module in (alerts, streams, stays, marks, recordings, trainings, shadows, models, operations):
+    for module in (alerts, streams, stays, marks, recordings, viewer, trainings, shadows, models, operations):
         app.include_router(module.router)
     app.include_router(recordings.peers)
 
@@ -73,8 +76,7 @@ def create_app(service: Service) -> ASGIApp:
     def documentation() -> HTMLResponse:
         return HTMLResponse(reference.render(app.openapi()))
 
-    for kind in (IctusError, RequestValidationError, HTTPException, sqlite3.Error, OSError, AnsweredElsewhere):
-        app.add_exception_handler(kind, _answer)
+    answer_faults(app)
     dashboard.mount(app)
     service.cluster.routes = app
     guarded = Guard(app, settings=service.settings, keyring=service.keyring)
@@ -83,8 +85,15 @@ def create_app(service: Service) -> ASGIApp:
     return guarded
 
 
+def answer_faults(app: FastAPI) -> None:
+    """Have refusals, bad requests and disk faults answered with their reason."""
+    for kind in (IctusError, RequestValidationError, HTTPException, sqlite3.Error, OSError, AnsweredElsewhere):
+        app.add_exception_handler(kind, _answer)
+
+
 async def warm_up(app: ASGIApp) -> None:
     """Ask for a page that is not there. FastAPI builds its routes on first use, which would hold the beds up."""
+    display.warm_up()
     await httpx.ASGITransport(app).handle_async_request(httpx.Request("GET", "http://localhost/warm-up"))
 
 

@@ -243,3 +243,9 @@ async def own_coverage(library: Library, stream: Name, admission: Name) -> Respo
 async def own_trend(library: Library, stream: Name, run_id: Name, start_s: float, stop_s: float) -> Response:
     """See `Library.own_trend`."""
     return respond(await library.own_trend(stream, run_id, start_s, stop_s), "application/octet-stream")
+
+
+@peers.get("/spectra")
+async def own_spectra(library: Library, stream: Name, run_id: Name, start_s: float, stop_s: float) -> Response:
+    """See `Library.own_spectra`."""
+    return respond(await library.own_spectra(stream, run_id, start_s, stop_s), "application/octet-stream")

@@ -49,7 +49,7 @@ def read(windows: Sequence[Window], *, max_bytes: float) -> Stretch:
         if not (heads := list(window.source.blocks(window.start_s, window.stop_s, data=False))):
             continue
         layout = layout or heads[0].layout
-        if other := next((head for head in heads if not _alike(head.layout, layout)), None):
+        if other := next((head for head in heads if not alike(head.layout, layout)), None):
             raise ConflictError(
                 f"the channels, their units or the rate change at {other.start_s:.2f} s of a run in this span; "
                 "ask for either side by itself"
@@ -72,7 +72,7 @@ def read(windows: Sequence[Window], *, max_bytes: float) -> Stretch:
     samples, present = np.full((length, len(layout.channels)), np.nan, np.float32), np.zeros(length, bool)
     for window, start, stop, offset in placed:
         for block in window.source.blocks(window.start_s, window.stop_s):
-            if _alike(block.layout, layout):
+            if alike(block.layout, layout):
                 first, part = cut(block, start, stop, rate_hz=layout.rate_hz)
                 place = slice(offset + first - start, offset + first - start + len(part))
                 samples[place], present[place] = part, True
@@ -84,7 +84,7 @@ def narrowed(window: Window, at_s: float) -> tuple[Window, Layout]:
     if not (heads := list(window.source.blocks(window.start_s, window.stop_s, data=False))):
         raise NotFoundError(NOTHING)
     chosen = min(reversed(heads), key=lambda head: max(head.start_s - at_s, at_s - head.stop_s, 0.0))
-    others = [head for head in heads if not _alike(head.layout, chosen.layout)]
+    others = [head for head in heads if not alike(head.layout, chosen.layout)]
     start_s = max([window.start_s, *(head.stop_s for head in others if head.stop_s <= chosen.start_s)])
     stop_s = min([window.stop_s, *(head.start_s for head in others if head.start_s >= chosen.stop_s)])
     stop_s = min(stop_s, max(head.stop_s for head in heads))
@@ -104,8 +104,8 @@ def microvolt_scales(units: Iterable[str]) -> Samples:
     return np.array([microvolts_per(unit) if is_voltage(unit) else 1.0 for unit in units], np.float32)
 
 
-def _alike(one: Layout, other: Layout) -> bool:
-    """A clip of the first release has its rate as EDF rounded it."""
+def alike(one: Layout, other: Layout) -> bool:
+    """Tell whether two are one signal. A clip of the first release has its rate as EDF rounded it."""
     return one is other or (
         (one.channels, one.units) == (other.channels, other.units) and abs(one.rate_hz / other.rate_hz - 1) < 1e-4
     )

@@ -16,7 +16,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from ictus_service.archive.blocks import FILE_S, Block, Layout, Source, file_name
+from ictus_service.archive.display import Inputs
+from ictus_service.archive.reading import microvolt_scales
 from ictus_service.archive.shelf import Filed, Hold, Shelf
+from ictus_service.archive.spectra import Minutes, Spectrograph
 from ictus_service.errors import UnavailableError
 from ictus_service.runtime.memory import give_back
 from ictus_service.settings import MEGABYTE, Settings
@@ -50,6 +53,7 @@ class Track:
     """The same, of those that were written or given up. The rest is the writing thread's too."""
     filed: Filed | None = None
     file: io.FileIO | None = None
+    spectrograph: Spectrograph | None = None
 
 
 class Recordings:
@@ -57,6 +61,9 @@ class Recordings:
 
     def __init__(self, folder: Path, settings: Settings, on_disk_fault: Callable[[str], None]) -> None:
         folder.mkdir(exist_ok=True)
+        self.on_spectra: Callable[[str, Minutes], None] = lambda run_id, minutes: None
+        """Is told of a run's spectra, about once a minute."""
+        self._analysed: set[Track] = set()
         self._shelf = Shelf(folder, settings)
         self._on_disk_fault = on_disk_fault
         self._loop = asyncio.get_running_loop()
@@ -116,6 +123,7 @@ class Recordings:
     def finish(self, track: Track) -> None:
         """Close a track's file. A later block opens another."""
         self._queue(lambda: _close(track))
+        self._queue(lambda: self._hand_over([track]))
 
     def hold(self, key: str, hold: Hold | None) -> None:
         """See `Shelf.hold`."""
@@ -155,8 +163,13 @@ class Recordings:
 
         return await self._ask(look)
 
+    async def flush_spectra(self, admission: str) -> None:
+        """Have `on_spectra` told of all that was handed in of a stay."""
+        await self._ask(lambda: self._hand_over([each for each in self._analysed if each.admission == admission]))
+
     async def erase(self, admission: str) -> None:
         """Delete all of a stay."""
+        await self.flush_spectra(admission)
         await self._ask(lambda: self._shelf.erase(admission))
 
     async def close(self) -> None:
@@ -195,6 +208,7 @@ class Recordings:
     def _write(self, track: Track, first: int, samples: Samples, size: int) -> None:
         try:
             self._append(track, Block.of(track.layout, first, samples))
+            self._analyse(track, first, samples)
         except Exception as error:
             self._failed_s += len(samples) / track.layout.rate_hz
             self._failed(error)
@@ -206,6 +220,23 @@ class Recordings:
         if self._had_backlog and not self._waiting:
             self._had_backlog = False
             give_back()
+
+    def _analyse(self, track: Track, first: int, samples: Samples) -> None:
+        if track.spectrograph is None:
+            layout = track.layout
+            columns = Inputs.of(layout.rate_hz, layout.channels, layout.units).eeg
+            track.spectrograph = Spectrograph(layout.rate_hz, columns, microvolt_scales(layout.units)[list(columns)])
+        track.spectrograph.push(first, samples)
+        self._analysed.add(track)
+        if len(track.spectrograph.minutes) > 1:
+            self._hand_over([track])
+
+    def _hand_over(self, tracks: list[Track]) -> None:
+        for track in tracks:
+            self._analysed.discard(track)
+            if track.spectrograph and (minutes := track.spectrograph.take()):
+                with contextlib.suppress(RuntimeError):  # the loop has closed
+                    self._loop.call_soon_threadsafe(self.on_spectra, track.run_id, minutes)
 
     def _append(self, track: Track, block: Block) -> None:
         shelf, data, filed, now = self._shelf, block.stored(), track.filed, time.time()

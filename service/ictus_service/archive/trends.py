@@ -17,12 +17,17 @@ CREATE TABLE IF NOT EXISTS trends (
     stream TEXT NOT NULL, run TEXT NOT NULL, minute INTEGER NOT NULL, seconds BLOB NOT NULL, written_at REAL NOT NULL,
     PRIMARY KEY (stream, run, minute)
 );
-CREATE INDEX IF NOT EXISTS trends_by_age ON trends (written_at)
+CREATE INDEX IF NOT EXISTS trends_by_age ON trends (written_at);
+CREATE TABLE IF NOT EXISTS spectra (
+    run TEXT NOT NULL, minute INTEGER NOT NULL, seconds BLOB NOT NULL, written_at REAL NOT NULL,
+    PRIMARY KEY (run, minute)
+);
+CREATE INDEX IF NOT EXISTS spectra_by_age ON spectra (written_at)
 """
 _STORED = np.dtype("<f2")
 _SHAPE = (60, 4)
 """Seconds × (p_ictal, p_early, score, alarm); NaN where nothing was judged."""
-_ROW = np.dtype([("minute", "<i8"), ("seconds", _STORED, _SHAPE)])
+ROW = np.dtype([("minute", "<i8"), ("seconds", _STORED, _SHAPE)])
 _MINUTES_AT_ONCE = 500
 """Indexing holds the interpreter, and this is a thread beside the event loop."""
 _PRUNED_AT_ONCE = 20_000
@@ -87,11 +92,11 @@ def compose(parts: Iterable[tuple[int, bytes]], grid: range, *, run: str) -> Tre
     """Return the trend of what `read` gave. Each part is moved along by some seconds."""
     start, step = grid.start, grid.step
     seconds = np.full((len(grid) * step, _SHAPE[1]), np.nan, np.float32)
-    size = _MINUTES_AT_ONCE * _ROW.itemsize
+    size = _MINUTES_AT_ONCE * ROW.itemsize
     for shift_s, piece in (
         (shift_s, data[at : at + size]) for shift_s, data in parts for at in range(0, len(data), size)
     ):
-        rows = np.frombuffer(piece, _ROW)
+        rows = np.frombuffer(piece, ROW)
         places = (60 * rows["minute"][:, None] + np.arange(60) + shift_s - start).ravel()
         inside = (places >= 0) & (places < len(seconds))
         seconds[places[inside]] = np.fmax(seconds[places[inside]], rows["seconds"].reshape(-1, _SHAPE[1])[inside])
@@ -113,13 +118,15 @@ def compose(parts: Iterable[tuple[int, bytes]], grid: range, *, run: str) -> Tre
 
 def prune(connection: sqlite3.Connection, *, before: float) -> None:
     """Delete minutes that were written before a Unix time, a bounded number at once."""
-    query = "DELETE FROM trends WHERE rowid IN (SELECT rowid FROM trends WHERE written_at < ? LIMIT ?)"
-    connection.execute(query, (before, _PRUNED_AT_ONCE))
+    for table in ("trends", "spectra"):
+        query = f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM {table} WHERE written_at < ? LIMIT ?)"
+        connection.execute(query, (before, _PRUNED_AT_ONCE))
 
 
 def erase(connection: sqlite3.Connection, stream: str, run_ids: Sequence[str]) -> None:
-    """Delete the trends of some runs."""
+    """Delete the trends and the spectra of some runs."""
     connection.executemany("DELETE FROM trends WHERE (stream, run) = (?, ?)", [(stream, each) for each in run_ids])
+    connection.executemany("DELETE FROM spectra WHERE run = ?", [(each,) for each in run_ids])
 
 
 def _checked(blob: object) -> bytes:

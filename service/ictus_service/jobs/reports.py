@@ -8,10 +8,12 @@ from datetime import UTC, datetime
 import orjson
 
 from ictus_service.alerts.extract import Extract
-from ictus_service.ledger import report
+from ictus_service.ledger import report, timeline
+from ictus_service.ledger.axis import stretches_of
 from ictus_service.ledger.documents import Run, Spell, StoredMark, moment_of
 from ictus_service.schemas.common import Items
 from ictus_service.schemas.stays import Admission, RecordedRun
+from ictus_service.schemas.viewer import Timeline
 from ictus_signals.intervals import united
 
 _ROUNDING_S = 1e-3
@@ -29,15 +31,37 @@ def stay_report(
 ) -> bytes:
     """Return the JSON of a `Report`."""
     alerts = list(extract.alerts())
-    # A replay marks ahead of its signal, and what has not been sent cannot have been missed.
-    ends_s = {run.id: run.end_s + _ROUNDING_S for run in runs if run.end_s is not None}
-    reached = [mark for mark in marks if mark.onset_s <= ends_s.get(mark.run_id, mark.onset_s)]
-    listed = report.list_marks(reached, runs, alerts)
+    listed = report.list_marks(_reached(marks, runs), runs, alerts)
     return (
         report.report(stay, decoded_spells(spells), listed, alerts, period=period, asked=asked)
         .model_dump_json()
         .encode()
     )
+
+
+def stay_timeline(
+    extract: Extract,
+    stay: Admission,
+    runs: Sequence[Run],
+    marks: Sequence[StoredMark],
+    spells: Sequence[str],
+    *,
+    until: float,
+    channels: list[str],
+    live: str | None,
+) -> bytes:
+    """Return the JSON of a `Timeline`."""
+    alerts, decoded, stretches = list(extract.alerts()), decoded_spells(spells), stretches_of(runs)
+    period = (min(stay.admitted_at.timestamp(), until), until)
+    spans = report.report(stay, decoded, [], [], period=period, asked=period).unmonitored
+    document = Timeline(
+        stretches=stretches,
+        events=timeline.events_of(alerts, report.list_marks(_reached(marks, runs), runs, alerts)),
+        unmonitored=timeline.unjudged(spans, decoded, stretches),
+        model_channels=channels,
+        live_run_id=live,
+    )
+    return document.model_dump_json().encode()
 
 
 def recorded_runs(
@@ -71,6 +95,12 @@ def recorded_runs(
         for run in runs
     ]
     return Items(items=items).model_dump_json().encode()
+
+
+def _reached(marks: Sequence[StoredMark], runs: Sequence[Run]) -> list[StoredMark]:
+    """A replay marks ahead of its signal, and what has not been sent cannot have been missed."""
+    ends_s = {run.id: run.end_s + _ROUNDING_S for run in runs if run.end_s is not None}
+    return [mark for mark in marks if mark.onset_s <= ends_s.get(mark.run_id, mark.onset_s)]
 
 
 def decoded_spells(spells: Sequence[str]) -> list[Spell]:

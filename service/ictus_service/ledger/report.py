@@ -33,7 +33,9 @@ def list_marks(marks: Sequence[StoredMark], runs: Sequence[Run], alerts: Sequenc
     found: dict[str, dict[str, object]] = defaultdict(lambda: {"alarm_s": None, "delay_s": None})
     for run_id in {mark.run_id for mark in marks}:
         standing = [mark for mark in marks if mark.run_id == run_id and mark.verdict != "rejected"]
-        found.update(_match(standing, [alert for alert in alerts if alert.run_id == run_id and _counts(alert)]))
+        found.update(
+            _match(standing, [alert for alert in alerts if alert.run_id == run_id and counts_as_seizure(alert)])
+        )
     by_id = {run.id: (place, run) for place, run in enumerate(runs)}
     listed = []
     for mark in sorted(marks, key=lambda mark: (by_id[mark.run_id][0] if mark.run_id in by_id else -1, mark.onset_s)):
@@ -66,7 +68,7 @@ def report(
         return asked[0] <= moment.timestamp() < asked[1]
 
     raised = [alert for alert in alerts if within(alert.raised_at)]
-    seizures = [alert for alert in raised if _counts(alert)]
+    seizures = [alert for alert in raised if counts_as_seizure(alert)]
     firsts = [mark for mark in marks if mark.verdict != "rejected" and mark.same_as is None]
     alone = [mark for mark in firsts if mark.alarm_s is None and within(mark.onset_at or mark.marked_at)]
     confirmed = {mark.same_as or mark.id for mark in marks if mark.verdict == "confirmed"}
@@ -106,7 +108,8 @@ def _match(marks: Sequence[StoredMark], alerts: Sequence[Alert]) -> Iterator[tup
             yield mark.id, {"alarm_s": alarm_s, "delay_s": delay_s, "same_as": None if mark is first else first.id}
 
 
-def _counts(alert: Alert) -> bool:
+def counts_as_seizure(alert: Alert) -> bool:
+    """Tell whether an alert is confirmed, or is a seizure alert that nobody has rejected."""
     return alert.verdict == "confirmed" or (alert.kind == "seizure" and alert.verdict is None)
 
 

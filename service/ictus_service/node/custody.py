@@ -98,8 +98,8 @@ class Custody:
             await self._ledger.store()
             for erasure in erasures:
                 await self._alert_log.erase(erasure.stream, erasure.admission)
+                await self._recordings.erase(erasure.admission)  # first, since it may still be taking spectra
                 await self._trends.run(trends.erase, erasure.stream, erasure.run_ids)
-                await self._recordings.erase(erasure.admission)
                 await self._added.erase(erasure.admission)
             for database in self._databases:
                 await database.scrub()

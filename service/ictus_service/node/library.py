@@ -8,8 +8,9 @@ from urllib.parse import urlencode
 
 import orjson
 
-from ictus_service.archive import trends
+from ictus_service.archive import spectra, trends
 from ictus_service.archive.blocks import FILE_S, PACK_SUFFIX, Source
+from ictus_service.archive.overview import Stored
 from ictus_service.archive.reading import Window
 from ictus_service.archive.recordings import Recordings
 from ictus_service.cluster import Cluster
@@ -18,6 +19,7 @@ from ictus_service.jobs import signal
 from ictus_service.jobs.pool import Pool
 from ictus_service.ledger.book import Ledger
 from ictus_service.ledger.documents import Run
+from ictus_service.node.following import Followers
 from ictus_service.schemas.streams import Trend
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.storage.database import Database
@@ -29,6 +31,7 @@ PEERS = "/v1/peers"
 """Of the routes by which nodes ask each other for what each holds."""
 END_OF_TIME_S = 1e15
 _MOST_RUNS = 200
+_MOST_OVERVIEW_RUNS = 1000
 
 
 class Library:
@@ -54,6 +57,8 @@ class Library:
         self._trends = trend_database
         self._pool = pool
         self._cluster = cluster
+        self.followers = Followers()
+        recordings.on_spectra = self._store_spectra
 
     def flush(self, stream_id: str) -> None:
         """Bring a bed's recording and clock up to its latest sample, if it is here."""
@@ -135,6 +140,18 @@ class Library:
                 parts += [(shift_s, data) for data in [await self.own_trend(run.stream, run.id, **span), *answers]]
         return await asyncio.to_thread(trends.compose, parts, grid, run=runs[-1].name)
 
+    async def overview(self, runs: Sequence[Run], spans_s: Mapping[str, tuple[float, float]]) -> list[Stored]:
+        """Gather the trends and spectra of a span of each of some runs, from the nodes that are in reach."""
+        parts = []
+        for run in [run for run in runs if run.id in spans_s][-_MOST_OVERVIEW_RUNS:]:
+            span = dict(zip(("start_s", "stop_s"), spans_s[run.id], strict=True))
+            own = await self.own_trend(run.stream, run.id, **span), await self.own_spectra(run.stream, run.id, **span)
+            query = {"stream": run.stream, "run_id": run.id, **span}
+            parts.append(Stored(run.id, *own))
+            parts += [Stored(run.id, data, b"") for data in (await self._ask([run], "trend", query))[0]]
+            parts += [Stored(run.id, b"", data) for data in (await self._ask([run], "spectra", query))[0]]
+        return parts
+
     async def own_signal(self, stream_id: str, run_id: str, start_s: float, stop_s: float) -> bytes:
         """Return a span's blocks in one piece."""
         self.flush(stream_id)
@@ -154,6 +171,16 @@ class Library:
         if stream := self._ward.streams.get(stream_id):
             self._keeper.save_trends([stream])
         return await self._trends.run(trends.read, stream_id, run_id, start_s, stop_s)
+
+    async def own_spectra(self, stream_id: str, run_id: str, start_s: float, stop_s: float) -> bytes:
+        """See `spectra.read`."""
+        if (stream := self._ward.streams.get(stream_id)) and stream.record.run_id == run_id:
+            await self._recordings.flush_spectra(stream.record.stay.admission.id)
+        return await self._trends.run(spectra.read, run_id, start_s, stop_s)
+
+    def _store_spectra(self, run_id: str, minutes: spectra.Minutes) -> None:
+        # The trends go to the same database, and report its faults.
+        self._trends.run(spectra.write, run_id, minutes).add_done_callback(lambda job: job.exception())
 
     async def _ask(self, runs: Sequence[Run], what: str, query: Mapping[str, object]) -> tuple[list[bytes], list[str]]:
         """Return the answers of the other nodes that received some runs, and the names of those that gave none."""
