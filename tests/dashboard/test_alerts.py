@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import painted, tile
+from tests.support.browser import PHONE, clock_time, inked, place_of, tile
 from tests.support.clients import invoke
 from tests.support.server import until
 
@@ -25,17 +25,19 @@ def test_replayed_seizure_is_seen_acknowledged_and_reviewed_on_every_page(open_p
     expect(other.locator("#attention li")).to_have_count(0)
     expect(other.locator("tbody tr")).to_contain_text(["night"])
 
-    paper = page.locator(".sheet")
-    until(lambda: painted(paper, "trace-used").sum() > 500)
-    page.get_by_label("Position in the clip").fill("10")  # shares no label of the ruler with the first page
-    expect(page.locator(".ruler")).to_contain_text("0:12")
-    paper.click(position={"x": paper.bounding_box()["width"] * 0.45, "y": 100})
-    page.get_by_label("End, in s").fill("45")
+    until(lambda: inked(page.locator(".sheet")).sum() > 5000)
+    page.get_by_label("End", exact=True).fill(clock_time(service, bed, 45))
+    page.get_by_label("Go to").fill(clock_time(service, bed, 15))
+    page.get_by_label("Go to").press("Enter")
+    expect(page.locator(".eeg .where")).to_contain_text(clock_time(service, bed, 10)[:8])
+    page.get_by_label("Onset", exact=True).focus()
+    page.locator(".rows").scroll_into_view_if_needed()
+    page.mouse.click(*place_of(page, 0.45))
     page.get_by_label("Note").fill("rhythmic")
     page.get_by_role("button", name="Confirm seizure").click()
     expect(other.locator("tbody tr")).to_contain_text(["Confirmedrhythmic"])
     (alert,) = service.alerts(stream=bed)
-    assert (alert["onset_s"], alert["offset_s"]) == (pytest.approx(14.5, abs=0.03), 45)
+    assert (alert["onset_s"], alert["offset_s"]) == (pytest.approx(14.5, abs=0.03), pytest.approx(45, abs=0.002))
     assert download(page, "Download EDF+").startswith(b"0       ")
     assert f"{alert['onset_s']:.2f}\t".encode() in download(other, "Export SzCORE TSV")
     assert download(other, "Export CSV").count(b"\n") == 2
@@ -44,6 +46,10 @@ def test_replayed_seizure_is_seen_acknowledged_and_reviewed_on_every_page(open_p
     expect(other.get_by_text("No alert matches")).to_be_visible()
     page.get_by_role("button", name="Reject as false").click()
     expect(other.locator("tbody tr")).to_contain_text(["Rejected"])
+    page.get_by_role("link", name="The record").click()
+    page.get_by_role("link", name="Report").click()
+    expect(page.locator(".report")).to_contain_text("False alarms1")
+    expect(page.locator(".report tbody").nth(1)).to_contain_text("Rejected by night")
 
 
 def test_markup_in_names_and_notes_is_plain_text_in_every_view(open_page, start_bed, patient):
@@ -70,7 +76,7 @@ def test_markup_in_names_and_notes_is_plain_text_in_every_view(open_page, start_
     for route, selector, text in [
         ("/alerts", "tbody .note", MARKUP),
         ("/streams/labels", ".facts", channel),
-        ("/streams/labels", ".labels", channel),
+        ("/streams/labels", ".labels li", channel),
     ]:
         page.evaluate("(route) => { location.hash = route; }", route)
         shows(selector, text)
@@ -78,7 +84,7 @@ def test_markup_in_names_and_notes_is_plain_text_in_every_view(open_page, start_
 
 def test_keyboard_alone_acknowledges_and_reviews(open_page, service, start_bed, bed):
     def tab_to(text):
-        for _ in range(40):
+        for _ in range(60):
             page.keyboard.press("Tab")
             if page.evaluate("(document.activeElement.labels?.[0] ?? document.activeElement).textContent") == text:
                 return
@@ -98,9 +104,26 @@ def test_keyboard_alone_acknowledges_and_reviews(open_page, service, start_bed, 
         tab_to(link)
         page.keyboard.press("Enter")
         expect(page.get_by_text(arrival)).to_be_visible()
-    tab_to("Onset, in s")
-    page.keyboard.type("25.25")
+    tab_to("Onset")
+    page.keyboard.type(clock_time(service, bed, 25.25))
     tab_to("Confirm seizure")
     page.keyboard.press("Space")
     expect(page.locator(".verdict")).to_contain_text("Confirmed")
-    assert service.alerts(stream=bed)[0]["onset_s"] == 25.25
+    assert service.alerts(stream=bed)[0]["onset_s"] == pytest.approx(25.25, abs=0.002)
+
+
+def test_on_a_phone_alerts_keep_their_words_and_time_and_none_waits_unseen(open_page, start_bed, seizure_signal):
+    start_bed("flat", 30, samples=0 * seizure_signal)
+    page = open_page(**PHONE)
+    row = page.locator("#attention li")
+    expect(row).to_contain_text("Cannot judge")
+    expect(row.locator(".when")).to_be_in_viewport(ratio=1)
+    assert row.locator(".what").evaluate("(text) => text.scrollWidth <= text.clientWidth && text.clientWidth > 150")
+    for number in (1, 2, 3):
+        start_bed(f"bed-{number}", 35)
+    expect(page.locator("#more")).to_contain_text("2 more: 1 seizure, 1 fault. bed-1, flat")
+    for each in (*row.all(), page.locator("#more")):
+        expect(each).to_be_in_viewport(ratio=1)
+    assert page.locator("header").bounding_box()["height"] < PHONE["viewport"]["height"] / 2
+    page.get_by_role("button", name="Show all").click()
+    expect(row).to_have_count(4)

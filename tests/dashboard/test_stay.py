@@ -1,15 +1,13 @@
-from datetime import datetime
-
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import painted, tile
+from tests.support.browser import clock_time, inked, place_of, tile
 from tests.support.server import until
 
 MARKUP = "<img src=x> & <u>"
 
 
-def test_a_stay_from_admission_to_erasure(open_page, client, start_bed, bed, patient):
+def test_a_stay_from_admission_to_erasure(open_page, service, client, start_bed, bed, patient):
     page = open_page("/patients")
     dialog = page.get_by_role("dialog")
 
@@ -24,19 +22,16 @@ def test_a_stay_from_admission_to_erasure(open_page, client, start_bed, bed, pat
     stream = start_bed(bed, 700, samples=patient.record(700, [], take=3))
     page.get_by_role("link", name=MARKUP).click()
 
-    expect(page.locator(".ruler")).to_contain_text("11:35")
-    admitted_at = datetime.fromisoformat(client.admissions(bed)[0]["admitted_at"]).astimezone()
-    page.get_by_label("Time", exact=True).evaluate("(input, value) => (input.value = value)", f"{admitted_at:%FT%T}")
+    where = page.locator(".eeg .where")
+    expect(where).to_contain_text(clock_time(service, bed, 690)[:8])
+    expect(page.locator(".eeg .notes")).to_contain_text("as in a replay")
+    page.get_by_label("Go to").fill(clock_time(service, bed, 95))
     press("Go")
-    expect(page.locator(".ruler")).to_contain_text("0:05")
-    press("Latest")
-    expect(page.locator(".ruler")).to_contain_text("11:35")
-    press("−10 min")
-    expect(page.locator(".ruler")).to_contain_text("1:35")
-    paper = page.locator(".sheet")
-    until(lambda: painted(paper, "trace").sum() > 500)
-    paper.click(position={"x": paper.bounding_box()["width"] * 0.3, "y": 100})
-    page.get_by_label("End, in s").fill("105")
+    expect(where).to_contain_text(clock_time(service, bed, 90)[:8])
+    until(lambda: inked(page.locator(".sheet")).sum() > 5000)
+    press("Mark a seizure")
+    page.mouse.click(*place_of(page, 0.4))
+    page.get_by_label("End", exact=True).fill(clock_time(service, bed, 105))
     page.get_by_label("Note").fill(MARKUP)
     press("Add mark")
     expect(page.get_by_role("region", name="Summary")).to_contain_text("1; 1 missed, 1 not reviewed")
@@ -45,14 +40,15 @@ def test_a_stay_from_admission_to_erasure(open_page, client, start_bed, bed, pat
     assert download.value.path().read_bytes()[236:244].strip() == b"300"
     page.get_by_role("link", name="Review the mark").click()
     expect(page.get_by_role("region", name="Details")).to_contain_text(MARKUP)
-    page.get_by_label("Onset, in s").fill("500")
+    page.get_by_label("Onset", exact=True).fill(clock_time(service, bed, 500))
+    page.get_by_label("End", exact=True).fill("")
     press("Confirm seizure")
     expect(page.locator("#toast")).to_contain_text("outside the clip")
-    page.get_by_label("Onset, in s").fill("92")
+    page.get_by_label("Onset", exact=True).fill(clock_time(service, bed, 92))
     press("Confirm seizure")
     expect(page.locator(".verdict")).to_contain_text("Confirmed by night")
     (mark,) = client.marks(bed)
-    assert (mark["onset_s"], mark["duration_s"], mark["clip_end_s"]) == (92, 13, pytest.approx(225, abs=0.01))
+    assert (mark["onset_s"], mark["duration_s"], mark["clip_end_s"]) == pytest.approx((92, 13, 225), abs=0.01)
 
     page.goto(page.url.partition("#")[0] + f"#/streams/{bed}")
     press("Change threshold")

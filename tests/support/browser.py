@@ -3,6 +3,7 @@
 import contextlib
 import io
 import shutil
+from datetime import datetime
 
 import numpy as np
 from PIL import Image, ImageColor
@@ -10,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 DESKTOP = {"width": 1440, "height": 900}
 TABLET = {"width": 820, "height": 1180}
+PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
 _PATIENCE_MS = 30_000
 _FLAGS = [
     "--disable-gpu",
@@ -71,5 +73,26 @@ def tile(page, name):
 def painted(locator, colour):
     """Return a mask of the pixels in an element's picture that are close to one of the theme's colours."""
     wanted = locator.evaluate("(element, name) => getComputedStyle(element).getPropertyValue(name)", f"--{colour}")
-    pixels = np.asarray(Image.open(io.BytesIO(locator.screenshot())).convert("RGB"), dtype=int)
-    return np.abs(pixels - ImageColor.getrgb(wanted)).max(axis=2) < 40
+    return np.abs(pixels_of(locator) - ImageColor.getrgb(wanted)).max(axis=2) < 40
+
+
+def pixels_of(locator):
+    return np.asarray(Image.open(io.BytesIO(locator.screenshot())).convert("RGB"), dtype=int)
+
+
+def inked(sheet):
+    """Return a mask of the traces on light paper."""
+    return pixels_of(sheet).min(axis=2) < 160
+
+
+def place_of(page, share):
+    """Return the point at a share of the EEG's width, halfway down."""
+    box, rows = page.locator(".sheet").bounding_box(), page.locator(".rows").bounding_box()
+    return box["x"] + share * box["width"], rows["y"] + rows["height"] / 2
+
+
+def clock_time(server, bed, stream_s):
+    """Return a stream time as the axis shows it in a browser of this machine."""
+    stretches = server.get(f"/v1/streams/{bed}/timeline")["stretches"]
+    stretch = [each for each in stretches if each["start_s"] <= stream_s][-1]
+    return f"{datetime.fromtimestamp(stretch['start_at'] + stream_s - stretch['start_s']):%H:%M:%S.%f}"

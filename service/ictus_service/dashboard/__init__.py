@@ -20,12 +20,12 @@ class _Assets(StaticFiles):
         return response
 
 
-def mount(app: FastAPI) -> None:
-    """Serve the page at `/` and its files under `/dashboard`. They hold no data, and need no token."""
+def mount(app: FastAPI, *, first_page: str = "index.html") -> None:
+    """Serve a page at `/` and its files under `/dashboard`. They hold no data, and need no token."""
     mimetypes.add_type("text/javascript", ".js")  # some Windows registries say text/plain, which modules may not be
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def page() -> FileResponse:
-        return FileResponse(_FILES / "index.html", headers=_ALWAYS_CHECK)
+        return FileResponse(_FILES / first_page, headers=_ALWAYS_CHECK)
 
     app.mount("/dashboard", _Assets(directory=_FILES))

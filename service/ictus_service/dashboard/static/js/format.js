@@ -1,5 +1,7 @@
 // Numbers, times and codes in words.
 
+import { wardClock } from "./clock.js";
+
 const two = (number) => String(number).padStart(2, "0");
 
 /** Seconds as m:ss, or h:mm:ss. */
@@ -15,13 +17,11 @@ export function duration(seconds) {
 }
 
 export function timeOfDay(moment) {
-  const date = new Date(moment);
-  return [date.getHours(), date.getMinutes(), date.getSeconds()].map(two).join(":");
+  return wardClock().time(new Date(moment) / 1000);
 }
 
 export function dateAndTime(moment) {
-  const date = new Date(moment);
-  return `${date.getFullYear()}-${two(date.getMonth() + 1)}-${two(date.getDate())} ${timeOfDay(date)}`;
+  return wardClock().full(new Date(moment) / 1000);
 }
 
 export const seconds = (value) => (value == null ? "" : `${value.toFixed(2)} s`);

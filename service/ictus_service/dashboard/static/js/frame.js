@@ -1,18 +1,20 @@
 // What stays on the screen in every view: the pulse, the banners, and the alerts that wait for somebody.
 
 import { acknowledgeButton, alertAddress, muteButton, streamLink } from "./actions.js";
+import { wardClock } from "./clock.js";
 import { fill, h, keyedList, refill, setText } from "./dom.js";
 import { capital, some, timeOfDay } from "./format.js";
+import { Overflow } from "./overflow.js";
 import { isSoundBlocked } from "./sound.js";
 import { mayBeSeizure, now, on, state, unacknowledged } from "./state.js";
 import { alertBadge, flags, progress, shape } from "./status.js";
 
-const MOST_ROWS = 50;
 const element = (id) => document.getElementById(id);
 
 export function startFrame() {
   const showRows = keyedList(element("attention"), "li", updateRow);
   const mute = muteButton(null);
+  const overflow = new Overflow(element("more"));
   fill(
     element("sound"),
     shape("unjudged"),
@@ -22,7 +24,7 @@ export function startFrame() {
   on("change", () => {
     const waiting = unacknowledged();
     showLink(mute);
-    showRows(waiting.slice(0, MOST_ROWS));
+    showRows(overflow.split(waiting));
     showCount(waiting);
     element("sound").hidden = !isSoundBlocked() || state.link === "signed-out";
     element("problems").hidden = state.link !== "live" || !state.problems.length;
@@ -37,14 +39,17 @@ export function startFrame() {
   });
   // Keeps the focused control from hiding under the header, whose height varies.
   const header = document.querySelector("header");
-  const padScrolling = () => (document.documentElement.style.scrollPaddingTop = `${header.offsetHeight + 8}px`);
+  const padScrolling = () => {
+    document.documentElement.style.scrollPaddingTop = `${header.offsetHeight + 8}px`;
+    document.documentElement.style.setProperty("--header", `${header.offsetHeight}px`);
+  };
   new ResizeObserver(padScrolling).observe(header);
 }
 
 const isCutOff = () => state.link === "lost" || (state.link !== "live" && state.lostAt !== null);
 
 function showLink(mute) {
-  const texts = { live: `Live ${timeOfDay(now())}`, lost: "Not connected", "signed-out": "Signed out" };
+  const texts = { live: `Live ${timeOfDay(now())} ${wardClock().offset(now() / 1000).replace("+00:00", "")}`, lost: "Not connected", "signed-out": "Signed out" };
   setText(element("pulse"), texts[state.link] ?? "Connecting");
   document.body.dataset.link = state.link;
   element("lost").hidden = !isCutOff();
@@ -72,7 +77,7 @@ function showCount(waiting) {
 
 function updateRow(row, alert) {
   row.className = `${mayBeSeizure(alert) ? "seizure" : alert.kind} ${alert.active ? "active" : "past"}`;
-  refill(row, alert.seq, () => [
+  refill(row, [alert.seq, wardClock().zone], () => [
     alertBadge(alert),
     h("span", { class: "where" }, alert.stream === null ? "Service" : streamLink(alert.stream)),
     h("span", { class: "when" }, timeOfDay(alert.raised_at)),

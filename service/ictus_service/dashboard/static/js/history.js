@@ -44,7 +44,7 @@ async function seed({ id, run }, history) {
 }
 
 /** Turn a trend's columns into points like epochs. */
-export function trendPoints(trend) {
+function trendPoints(trend) {
   return trend.p_ictal.map((p_ictal, index) => ({
     end_s: trend.start_s + (index + 1) * trend.step_s,
     p_ictal,

@@ -11,6 +11,7 @@ import { alertsView } from "./views/alerts.js";
 import { markView } from "./views/mark.js";
 import { patientsView } from "./views/patients.js";
 import { recordView } from "./views/record.js";
+import { reportView } from "./views/report.js";
 import { setupView } from "./views/setup.js";
 import { signInView } from "./views/sign-in.js";
 import { streamView } from "./views/stream.js";
@@ -20,6 +21,7 @@ const main = document.querySelector("main");
 let shown = null;
 let leaving = new AbortController();
 let ready = false;
+let visit = 0;
 
 /** Return the tab, the view, and its argument. A view takes the root, a signal that it is left, and that argument. */
 function route() {
@@ -28,6 +30,7 @@ function route() {
   if (section === "streams" && name) return ["ward", streamView, name];
   if (section === "training" && name) return ["ward", trainingView, name];
   if (section === "record" && name) return ["patients", recordView, name];
+  if (section === "report" && name) return ["patients", reportView, name];
   if (section === "marks" && name) return ["patients", markView, name];
   if (section === "patients") return ["patients", patientsView];
   return section === "setup" ? ["setup", setupView] : ["ward", wardView];
@@ -44,7 +47,7 @@ function decoded(text = "") {
 function show() {
   const signedOut = state.link === "signed-out";
   ready = state.link === "live" || (ready && !signedOut);
-  const key = signedOut ? "signed-out" : location.hash;
+  const key = signedOut ? "signed-out" : visit;
   if (key === shown || !(ready || signedOut)) return;
   const [tab, view, name] = signedOut ? [null, signInView] : route();
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.dataset.view === tab ? "page" : null;
@@ -66,7 +69,10 @@ loadPreferences();
 startSound();
 startFrame();
 on("change", show);
-addEventListener("hashchange", show);
+addEventListener("hashchange", () => {
+  visit++;
+  show();
+});
 document.addEventListener("visibilitychange", keepScreenOn);
 keepScreenOn();
 startLink();

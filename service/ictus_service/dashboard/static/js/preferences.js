@@ -3,7 +3,7 @@
 import { emit } from "./state.js";
 
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
-const values = { name: "", theme: "auto" };
+const values = { name: "", theme: "auto", zone: "", view: "" };
 
 export function preference(name) {
   return values[name];
@@ -13,6 +13,7 @@ export function setPreference(name, value) {
   values[name] = value;
   withStorage((storage) => storage.setItem(`ictus.${name}`, value));
   if (name === "theme") applyTheme();
+  if (name === "zone") emit("zone");
 }
 
 export function loadPreferences() {

@@ -2,6 +2,7 @@
 
 import { acknowledgeButton, alertAddress, streamLink } from "../actions.js";
 import { address, coalesced, get, ignoreApiError } from "../api.js";
+import { wardClock } from "../clock.js";
 import { field, fill, h, keyedList, options, refill, select, setText, table } from "../dom.js";
 import { capital, dateAndTime } from "../format.js";
 import { isOpen, mayBeSeizure, on, state } from "../state.js";
@@ -53,7 +54,7 @@ export function alertsView(root, signal) {
     stream: stream.value,
     admission: stream.value === named ? admission : null,
     kind: kind.value,
-    since: since.value && new Date(`${since.value}T00:00`).toISOString(),
+    since: since.value && new Date(1000 * midnight(since.value)).toISOString(),
     ...STANDINGS[standing.value],
   });
 
@@ -96,6 +97,8 @@ export function alertsView(root, signal) {
   on("change", () => showRows(alerts), signal);
   reload();
 }
+
+const midnight = (date) => Date.parse(date) / 1000 - wardClock().offsetS(Date.parse(date) / 1000);
 
 function updateRow(row, alert) {
   refill(row, alert.seq, () => {

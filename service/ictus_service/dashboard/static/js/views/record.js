@@ -1,27 +1,16 @@
 // One stay's record: its signal, its marks, the account of its time, and who decided what.
 
-import { action, ask, signature, streamLink, toast } from "../actions.js";
-import { ApiError, call, coalesced, get, ignoreApiError, path, poll } from "../api.js";
-import { facts, field, fill, h, panel, refill, table } from "../dom.js";
-import { capital, clock, dateAndTime, duration, probability, seconds, timeOfDay, words } from "../format.js";
-import { nameInput } from "../forms.js";
-import { pastEeg } from "../plots/past-eeg.js";
-import { isAdmin, state } from "../state.js";
+import { action, ask, streamLink, toast } from "../actions.js";
+import { address, ApiError, call, coalesced, get, ignoreApiError, path, poll } from "../api.js";
+import { facts, field, fill, h, panel, refill, select, table } from "../dom.js";
+import { capital, clock, dateAndTime, duration, probability, seconds, timeOfDay } from "../format.js";
+import { isAdmin, on, state } from "../state.js";
+import { unmonitoredReason as reason } from "../viewer/words.js";
 import { markAddress } from "./mark.js";
+import { reading, stayViewer } from "./reading.js";
 
 const MOST_ROWS = 200;
-const REASONS = {
-  waiting: "Waiting for signal",
-  learning: "Learning the background",
-  gap: "Samples missing",
-  amplitude: "Implausible amplitude",
-  drift: "Unlike the model's training",
-  rate: "Wrong rate",
-  ended: "Stream ended",
-  service_down: "Service down or stalled",
-  before_upgrade: "Not known: before the upgrade",
-};
-const reason = (code) => REASONS[code] ?? capital(words(code));
+const DOWNLOADS_S = [60, 300, 900, 3600];
 const span = (lengthS) => (lengthS < 1 ? "under 1 s" : duration(lengthS));
 
 export async function recordView(root, signal, id) {
@@ -41,26 +30,19 @@ export async function recordView(root, signal, id) {
 function build(root, signal, stay) {
   const { id: admission, stream: id } = stay;
   const [summary, marksList, unmonitored, history] = [h("div"), h("div"), h("div"), h("div")];
-  let marks = [];
-  const past = pastEeg(id, admission, { onPick: (_, atS) => form.pick(atS), onRun: () => form.clear(), signal });
-  const form = markForm(id, { runId: past.runId, onTimes: showMarkers, onMade: () => load().catch(ignoreApiError) });
-
-  function showMarkers() {
-    const here = marks.filter((mark) => mark.run_id === past.runId() && mark.verdict !== "rejected");
-    past.eeg.mark([...here.map((mark) => ({ kind: "onset", text: "Mark", atS: mark.onset_s })), ...form.markers()]);
-  }
+  const reload = () => load().catch(ignoreApiError);
+  const viewer = stayViewer(id, admission, { signal, onSaved: reload });
 
   const load = coalesced(async () => {
     const read = (route) => get(path`v1/streams/${id}/${route}`, { admission }, 60);
     const [report, listed, events] = await Promise.all(["report", "marks", "history"].map(read));
-    marks = listed.items;
-    showMarkers();
+    const [marks, { zone }] = [listed.items, viewer.source.clock()];
     refill(summary, report, () => summarise(report));
-    refill(marksList, marks, () => rows(["Onset", "Length", "Alarm", "Review"], marks, markRow, "Nothing is marked."));
-    refill(unmonitored, report.unmonitored, () =>
+    refill(marksList, [marks, zone], () => rows(["Onset", "Length", "Alarm", "Review"], marks, markRow, "Nothing is marked."));
+    refill(unmonitored, [report.unmonitored, zone], () =>
       rows(["From", "For", "Why"], report.unmonitored, spanRow, "Every second was judged."),
     );
-    refill(history, events.items, () => rows(["When", "What", "By"], events.items, eventRow, "Nothing was decided."));
+    refill(history, [events.items, zone], () => rows(["When", "What", "By"], events.items, eventRow, "Nothing was decided."));
   });
 
   const erase = action(async () => {
@@ -76,6 +58,7 @@ function build(root, signal, stay) {
     "div",
     { class: "tools" },
     h("a", { class: "button", href: path`#/alerts?stream=${id}&admission=${admission}` }, "Its alerts"),
+    h("a", { class: "button", href: path`#/report/${id}?admission=${admission}` }, "Report"),
     isAdmin() && stay.discharged_at && h("button", { onclick: erase }, "Erase this stay"),
   );
   fill(
@@ -87,64 +70,35 @@ function build(root, signal, stay) {
       h("p", { class: "muted" }, bed, `, from ${dateAndTime(stay.admitted_at)} ${until}`),
       tools,
     ),
-    h(
-      "div",
-      { class: "alert with-clip" },
-      panel("Recording", past.eeg.tools, past.eeg.element, past.controls),
-      panel("Mark a seizure", null, form.element),
-      panel("Summary", null, summary),
-    ),
+    reading(viewer),
     h(
       "div",
       { class: "record" },
+      panel("Summary", null, summary, downloader(viewer)),
       panel("Marks", null, marksList),
       panel("Unmonitored time", null, unmonitored),
       panel("History", null, history),
     ),
   );
+  on("zone", reload, signal);
   poll(15, signal, async () => document.hidden || load());
 }
 
-function markForm(id, { runId, onTimes, onMade }) {
-  const valueOf = (input) => (input.value === "" ? null : input.valueAsNumber);
-  const timeInput = (more) =>
-    h("input", { type: "number", min: 0, step: "any", oninput: onTimes, onfocus: (event) => (target = event.target), ...more });
-  const [onset, end] = [timeInput({ required: true }), timeInput({ placeholder: "Not marked" })];
-  let target = onset;
-  const note = h("textarea", { rows: 2, maxlength: 4000 });
-  const clear = () => {
-    [onset.value, end.value, note.value, target] = ["", "", "", onset];
-    onTimes();
-  };
-  const onsubmit = action(async () => {
-    const [onsetS, endS] = [onset, end].map(valueOf);
-    if (endS !== null && endS <= onsetS) throw new ApiError("the end must be after the onset", 422);
-    const lengthS = endS === null ? null : +(endS - onsetS).toFixed(3);
-    const body = { run: runId(), onset_s: onsetS, duration_s: lengthS, note: note.value, by: signature() };
-    await call("POST", path`v1/streams/${id}/marks`, { body });
-    toast(`Marked at ${clock(onsetS)}`);
-    clear();
-    onMade();
-  });
-  const element = h(
-    "form",
-    { class: "review", onsubmit },
-    h("div", { class: "pair" }, field("Onset, in s", onset), field("End, in s", end)),
-    h("p", { class: "muted" }, "Click a field, and then the EEG. A mark pages nobody."),
-    field("Note", note),
-    field("Your name", nameInput()),
-    h("div", { class: "tools" }, h("button", { class: "strong" }, "Add mark")),
+function downloader(viewer) {
+  const length = select(
+    DOWNLOADS_S.map((lengthS) => [lengthS, duration(lengthS)]),
+    300,
   );
-  const pick = (atS) => {
-    target.value = Math.max(0, atS).toFixed(2);
-    onTimes();
+  const onclick = (event) => {
+    const { source, timeline, screen } = viewer;
+    const here = timeline.locate(screen.leftAt + 0.001);
+    if (!here) return event.preventDefault();
+    const startS = +here.streamS.toFixed(2);
+    const wanted = { ...source.query, run: here.runId, start_s: startS, end_s: startS + +length.value };
+    link.href = address(`${source.base}/recording.edf`, wanted);
   };
-  const markers = () =>
-    [
-      { kind: "onset", text: "Onset", atS: valueOf(onset) },
-      { kind: "onset", text: "End", atS: valueOf(end) },
-    ].filter(({ atS }) => atS !== null);
-  return { element, pick, clear, markers };
+  const link = h("a", { class: "button", href: "#", download: true, onclick }, "Download EDF+");
+  return h("div", { class: "tools" }, field("From the page in view on", length), link);
 }
 
 function summarise(report) {

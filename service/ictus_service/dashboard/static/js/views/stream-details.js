@@ -2,15 +2,21 @@
 
 import { action, ask, signature, toast } from "../actions.js";
 import { call, get, ignoreApiError, path } from "../api.js";
+import { wardClock } from "../clock.js";
 import { facts, field, fill, h, options, panel, refill, table } from "../dom.js";
-import { clock, count, dateAndTime, seconds, some, words } from "../format.js";
+import { count, dateAndTime, seconds, some, words } from "../format.js";
 import { refreshStreams } from "../link.js";
 import { isAdmin } from "../state.js";
 
 const MOST_MARKS = 8;
 
-export function delaysPanel(id) {
+export function delaysPanel(id, timeline) {
   const [figures, marks] = [h("div"), h("div")];
+
+  function clock(streamS) {
+    const at = timeline().at(timeline().liveRun, streamS);
+    return Number.isNaN(at) ? "…" : wardClock().time(at);
+  }
 
   function markRow(mark) {
     const onclick = action(async () => {
@@ -41,7 +47,7 @@ export function delaysPanel(id) {
     const latest = delays.marks.slice(-MOST_MARKS).reverse();
     refill(
       marks,
-      latest,
+      [latest, latest.map((mark) => clock(mark.onset_s))],
       () => latest.length > 0 && table(["Onset", "Detection delay", ""], h("tbody", {}, latest.map(markRow))),
     );
   }
