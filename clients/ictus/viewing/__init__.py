@@ -1,0 +1,1 @@
+"""`ictus view`: one file in the dashboard's viewer."""
