@@ -9,6 +9,7 @@ import numpy as np
 import scipy.io
 
 from ictus_signals.readers import ReadOptions
+from tests.support import native_formats as native
 
 RATE_HZ = 200.0
 LABELS = ["Fp1", "C3", "O2"]
@@ -192,6 +193,29 @@ def _persyst(path):
     )
 
 
+def cells(items):
+    """Return what SciPy saves as a MATLAB cell."""
+    cell = np.empty(len(items), object)
+    for index, item in enumerate(items):
+        cell[index] = item
+    return cell
+
+
+def fieldtrip(trials, **more):
+    times = [np.arange(len(trial)) / RATE_HZ for trial in trials]
+    return {"label": cells(LABELS), "trial": cells([trial.T for trial in trials]), "time": cells(times), **more}
+
+
+def write_brainstorm(path, kinds=("SEEG",) * 3, **more):
+    channels = np.array(list(zip(LABELS, kinds, strict=True)), [("Name", "O"), ("Type", "O")])
+    write_matlab(path.with_name("channel.mat"), {"Channel": channels})
+    return write_matlab(path, {"F": SAMPLES.T * 1e-6, "Time": 30 + np.arange(1000) / RATE_HZ, **more})
+
+
+def _native(write):
+    return lambda path: write(path, [(0, SAMPLES)], LABELS, RATE_HZ)
+
+
 _DESCRIBED = {"fs": RATE_HZ, "labels": np.array(LABELS, object), "unit": "uV"}
 _EEGLAB = {"data": SAMPLES.T, "srate": RATE_HZ, "chanlocs": np.array([(label,) for label in LABELS], [("labels", "O")])}
 _NPZ = {"eeg": SAMPLES.T / 1000, "sfreq": RATE_HZ, "ch_names": LABELS, "unit": "mV"}
@@ -222,6 +246,13 @@ WRITERS = {
     "Dog_1": (_kaggle, _PLAIN),
     "bare-bonn": (_bonn, _TOLD),
     "mne_raw.fif": (_fif, _PLAIN),
-    "mne_persyst.lay": (_persyst, _PLAIN),
+    "persyst.lay": (_persyst, _PLAIN),
+    "fieldtrip.mat": (lambda path: write_matlab(path, {"data": fieldtrip([SAMPLES])}), ReadOptions(unit="uV")),
+    "data_brainstorm.mat": (write_brainstorm, _PLAIN),
+    "native-neuralynx": (_native(native.write_neuralynx), _PLAIN),
+    "native-blackrock.ns2": (_native(native.write_blackrock), _PLAIN),
+    "native-micromed.TRC": (_native(native.write_micromed), _PLAIN),
+    "native.nwb": (_native(native.write_nwb), _PLAIN),
+    "native.mefd": (lambda path: native.write_mef(path, [(0, SAMPLES)], sorted(LABELS), RATE_HZ), _PLAIN),
 }
 """By file name: how to write the signal, and the options needed to read it. `bare` files have no channel labels."""

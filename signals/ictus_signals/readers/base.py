@@ -1,6 +1,7 @@
 """What all readers share: marking unused channels, keeping true time, and converting to microvolts."""
 
 import math
+import re
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -112,6 +113,11 @@ def check_rate(path: Path, rate_hz: float) -> float:
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise RecordingError(f"{path} has an impossible sampling rate of {rate_hz:g} Hz; export it again")
     return rate_hz
+
+
+def by_number(name: str) -> str:
+    """Return a key that sorts `LA2` before `LA10`."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def numbered_labels(count: int) -> list[str]:

@@ -31,8 +31,11 @@ class _Element(NamedTuple):
     size: int
 
 
-def read_matlab(path: Path) -> Variables:
-    """Return the file's numbers and texts. Numbers stay on disk unless version 7 has compressed them."""
+def read_matlab(path: Path, *, only: str = "") -> Variables:
+    """Return the file's numbers and texts. Numbers stay on disk unless version 7 has compressed them.
+
+    `only` names the one variable or field that is wanted, which spares a slow walk through version 7.3.
+    """
     with path.open("rb") as file:
         header = file.read(128)
         order = {b"IM": "<", b"MI": ">"}.get(header[126:])
@@ -41,7 +44,7 @@ def read_matlab(path: Path) -> Variables:
         if struct.unpack(order + "H", header[124:126])[0] == 0x0200:
             from ictus_signals.readers.matlab_hdf5 import read_hdf5
 
-            return read_hdf5(path)
+            return read_hdf5(path, only)
         variables: Variables = {}
         outer = _Walker(file, order, path)
         for element in outer.elements(128, path.stat().st_size):

@@ -20,21 +20,21 @@ _MOST_ITEMS = 50_000
 _TRIAL_S = 15.0
 
 
-def read_hdf5(path: Path) -> Variables:
+def read_hdf5(path: Path, only: str = "") -> Variables:
     """Return the file's numbers, which stay on disk, and its texts."""
     try:
-        return _walk(path, trusted=False)
+        return _walk(path, only, trusted=False)
     except _NeedsTrialError:
         # Damaged texts of variable length, which MATLAB never writes but h5py does, can hang or crash the HDF5
         # library. So a child process reads them first.
-        command = [sys.executable, "-P", "-m", __name__, str(path)]
+        command = [sys.executable, "-P", "-m", __name__, str(path), only]
         subprocess.run(command, capture_output=True, timeout=_TRIAL_S, check=True)
-        return _walk(path, trusted=True)
+        return _walk(path, only, trusted=True)
 
 
-def _walk(path: Path, *, trusted: bool) -> Variables:
+def _walk(path: Path, only: str, *, trusted: bool) -> Variables:
     with h5py.File(path, "r", locking=False) as file:
-        return _Walker(path, trusted=trusted).variables(file, "", 0)
+        return _Walker(path, only, trusted=trusted).variables(file, "", 0)
 
 
 class _NeedsTrialError(Exception):
@@ -42,14 +42,18 @@ class _NeedsTrialError(Exception):
 
 
 class _Walker:
-    def __init__(self, path: Path, *, trusted: bool) -> None:
-        self._path, self._trusted = path, trusted
+    def __init__(self, path: Path, only: str, *, trusted: bool) -> None:
+        self._path, self._only, self._trusted = path, only, trusted
         self._most_bytes = path.stat().st_size * _BEST_COMPRESSION
         self._n_items = 0
 
     def variables(self, node: Any, name: str, depth: int) -> Variables:
         self._n_items += 1
         if depth > _DEEPEST or self._n_items > _MOST_ITEMS:
+            return {}
+        if name.endswith("cfg.previous"):  # FieldTrip's history, which can be larger than its data
+            return {}
+        if self._only and not isinstance(node, h5py.Group) and name.rpartition(".")[2] != self._only:
             return {}
         if isinstance(node, h5py.Group):
             found: Variables = {}
@@ -93,4 +97,4 @@ def _fetch(path: Path, name: str, rows: slice, columns: slice) -> NDArray[Any]:
 
 
 if __name__ == "__main__":
-    _walk(Path(sys.argv[1]), trusted=True)
+    _walk(Path(sys.argv[1]), sys.argv[2], trusted=True)

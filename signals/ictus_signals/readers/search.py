@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ictus_signals.errors import IctusError, LabelError, RecordingError
-from ictus_signals.readers.base import reading
+from ictus_signals.readers.base import by_number, reading
 from ictus_signals.readers.clips import BONN_CLIP, KAGGLE_CLIP, bonn_clips
 from ictus_signals.readers.edf_header import read_header
 from ictus_signals.readers.event_columns import LABEL_WORD, table_from_lines
@@ -65,7 +65,7 @@ def find_recordings(paths: Iterable[Path | str], options: ReadOptions = DEFAULTS
 
 def _by_number(path: Path) -> tuple[list[str], Path]:
     """A chronological split takes this order for that of time, so numbers must count as numbers."""
-    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), part) for part in path.parts], path
+    return [by_number(part) for part in path.parts], path
 
 
 def _search(folder: Path, options: ReadOptions, seen: set[Path]) -> Iterator[Path]:

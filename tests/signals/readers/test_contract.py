@@ -22,6 +22,7 @@ def recording(request, tmp_path_factory):
 def test_channels_rate_and_segments_are_those_written(recording):
     labels = ["ch1", "ch2", "ch3"] if recording.path.name.startswith("bare") else LABELS
     labels = labels[:1] if recording.format == "Bonn set" else labels
+    labels = sorted(labels) if recording.format == "MEF3" else labels  # a folder of channels has no order
     assert [(c.label.upper(), c.rate_hz) for c in recording.channels] == [(label.upper(), RATE_HZ) for label in labels]
     assert recording.eeg == list(range(len(labels)))
     assert recording.segments_s == [(0, 5)]

@@ -20,7 +20,7 @@ DAMAGE = st.tuples(
     st.lists(st.tuples(st.integers(0, 1500), st.sampled_from(NASTY) | st.binary(min_size=1, max_size=4)), max_size=4),
     st.none() | st.integers(0, 1500) | st.integers(0, 30_000),
 )
-OWN_FORMATS = [name for name in WRITERS if not name.startswith("mne")]
+OWN_FORMATS = [name for name in WRITERS if not name.startswith(("mne", "native"))]
 LABEL_FILES = {
     "night_events.tsv": "onset\tduration\teventType\n10.5\t20\tsz\n100\tn/a\tbckg\n",
     "night_channels.tsv": "name\ttype\tunits\tstatus\nC3\tEEG\tuV\tgood\n",

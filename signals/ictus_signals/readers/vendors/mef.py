@@ -2,7 +2,6 @@
 
 import bisect
 import os
-import re
 from collections.abc import Iterator
 from itertools import accumulate
 from pathlib import Path
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus_signals.errors import RecordingError
-from ictus_signals.readers.base import check_rate
+from ictus_signals.readers.base import by_number, check_rate
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.readers.pieces import Piece, join_pieces
 from ictus_signals.readers.vendors.adapter import Format, Source, choose_rate
@@ -28,7 +27,7 @@ class MefSource(Source):
         super().__init__(path, format, options, warnings)
         self._reader: Any = None
         reader, self.spans = self._open(), []
-        names = sorted(reader.channels, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(9), name))
+        names = sorted(reader.channels, key=by_number)
         if not names:
             return
         described = {name: reader.info(name) for name in names}

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ictus_signals.channels import format_labels
 from ictus_signals.errors import RecordingError
-from ictus_signals.readers.base import check_rate, read_exactly
+from ictus_signals.readers.base import by_number, check_rate, read_exactly
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.readers.pieces import Piece, join_pieces
 from ictus_signals.readers.vendors.adapter import Format, Source, choose_rate
@@ -117,7 +117,8 @@ class NeuralynxSource(Source):
         read = {file.stem for files in headers.values() for file in files}
         if lost := [file.name for file in empty if not any(_part_of(file.stem) == _part_of(s) for s in read)]:
             self.warnings.append(f"files that hold no samples are left out: {format_labels(lost, most=6)}")
-        in_order = sorted(headers, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(9), name))
+        inputs = {name: str(next(iter(files.values()))["channel_ids"][0]) for name, files in headers.items()}
+        in_order = sorted(headers, key=lambda name: by_number(f"{inputs[name]} {name}"))
         return {name: _Track(headers[name]) for name in in_order}
 
     def _check_alignment(self, main: dict[int, _Track], stamps_us: NDArray[np.int64]) -> None:

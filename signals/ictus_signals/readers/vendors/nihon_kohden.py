@@ -11,7 +11,7 @@ from typing import Any
 from ictus_signals.errors import RecordingError
 from ictus_signals.readers.base import read_exactly
 from ictus_signals.readers.vendors.through_mne import MneSource
-from ictus_signals.recording import NOT_EEG_BY_NAME, Annotation, Channel
+from ictus_signals.recording import Annotation, Channel
 
 _SIGNATURE = re.compile(rb"(?:EEG|QI|DAE)-\w{4,5}")
 _POLYGRAPHIC_INPUTS = range(26, 37)
@@ -66,7 +66,7 @@ class NihonKohdenSource(MneSource):
         names = self.raw.ch_names
         inputs = read_exactly(self.path, int(self._blocks[0]["address"]) + _INPUTS_AT, len(names) * _INPUT_BYTES)
         return [
-            Channel(name, self.rate_hz, "V", NOT_EEG_BY_NAME if _is_spare(name, number) else None)
+            Channel(name, self.rate_hz, "V", "a spare input" if _is_spare(name, number) else None)
             for name, number in zip(names, inputs[::_INPUT_BYTES], strict=True)
         ]
 

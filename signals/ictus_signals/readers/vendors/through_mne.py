@@ -140,7 +140,7 @@ class EeglabSource(MneSource):
     """An EEGLAB set, whose samples may be in a file that it names."""
 
     def _companions(self) -> dict[str, Path]:
-        variables = read_matlab(self.path)
+        variables = read_matlab(self.path, only="data")
         named = variables.get("EEG.data") or variables.get("data")
         if not isinstance(named, list) or not named:
             return {}

@@ -3,18 +3,20 @@
 import bisect
 import io
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ictus_signals.readers.base import check_rate
+from ictus_signals.readers.base import check_rate, read_exactly
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.readers.pieces import Piece, join_pieces, true_time
 from ictus_signals.readers.vendors.adapter import Format, Source, choose_rate
 from ictus_signals.recording import Annotation, Channel
+
+_PIECES_ZONE = 248  # where a Micromed header gives the place and size of its TRONCA zone
 
 
 class NeoSource(Source):
@@ -81,9 +83,12 @@ class NeoSource(Source):
             for segment in range(reader.segment_count(0))
         ]
         self._firsts = [0, *accumulate(piece.n_samples for piece in pieces)]
-        self.spans = join_pieces(pieces, self.rate_hz, self.warnings)
+        self.spans = join_pieces(self._parted(pieces), self.rate_hz, self.warnings)
         if self.spans:
             self.annotations = sorted(self._events(reader, pieces), key=lambda note: note.onset_s)
+
+    def _parted(self, pieces: list[Piece]) -> list[Piece]:
+        return pieces
 
     def _unit(self, entry: Any) -> str:
         return str(entry["units"])
@@ -113,6 +118,19 @@ class MicromedSource(NeoSource):
         began = reader.raw_annotations["blocks"][0]["rec_datetime"]  # of the acquisition, of which this may be a part
         of_day_s = began.hour * 3600 + began.minute * 60 + began.second
         self.start_clock_s = (of_day_s + float(reader.segment_t_start(0, 0))) % 86_400
+
+    def _parted(self, pieces: list[Piece]) -> list[Piece]:
+        """Neo takes a first piece that begins at time 0 for the end of the list of pieces, and so closes every gap."""
+        if len(pieces) > 1 or pieces[0].start_s:
+            return pieces
+        offset, size = np.frombuffer(read_exactly(self.path, _PIECES_ZONE, 8), "<u4").tolist()
+        listed = np.frombuffer(read_exactly(self.path, offset, min(size, 800) // 8 * 8), "<u4").reshape(-1, 2).tolist()
+        starts = [
+            (0, 0),
+            *takewhile(lambda row: 0 < row[1] < pieces[0].n_samples, listed[1:]),
+            (0, pieces[0].n_samples),
+        ]
+        return [Piece(time / self.rate_hz, stop - start) for (time, start), (_, stop) in pairwise(starts)]
 
     def _unit(self, entry: Any) -> str:
         return "V" if entry["units"] == "1" else str(entry["units"])
