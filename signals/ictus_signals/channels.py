@@ -12,14 +12,16 @@ _LEADING_ZEROS = re.compile(r"(?<=[A-Z'])0+(?=\d)")
 _RUNNING_NUMBER = re.compile(r"(.+)-(\d)")
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _NOT_EEG = re.compile(
-    r"(?:RESP|SP[O0]2|SAO2|OSAT|PLET|CHIN|BURSTS|SUPPR|PULS|PHOTI|VNS|STATUS|TRIG|STIM|MARK|MKR|EVENT|ANNOT|COUNTER"
-    r"|SAMPLE|PACKET|TIME|BATTERY|ACCEL|GYRO|AUX|MISC|TEMPERATURE|HEART|OXIM|ETCO2|CO2|THORA|ABDO|CHEST|SNOR|AIRFLOW"
-    r"|NASAL|THERMIS|CANNULA|POSITION|BODYPOS|[CIE]PAP|GSR|PPG|AINP|ANALOG|DIGITAL|NOTUSED|UNUSED|PATIENTEVENT).*"
-    r"|(?:[LRHV]|LT|RT|LEFT|RIGHT)?-?(?:E[CK]G|EOG|EMG).*|(?:DC|MK|STI|EXG|ERG|TTL|DIF)\d*|\$.*|IBI|(?:[.-]+\d*)?"
-    r"|OTHER(?:\.\d+)?|(?:[LR]|LEFT|RIGHT)?(?:LEG|EYE|BELT)[LR]?\d?[+-]?"
+    r"(?:RESP|SP[O0]2|SAO2|OSAT|PLET|CHIN|BURSTS|SUPPR|PULSE|PHOTIC|VNS|STATUS|TRIG|STIM|MARK|MKR|EVENT|ANNOT|COUNTER"
+    r"|SAMPLE|PACKET|TIME|BATTERY|ACCEL|GYRO|AUX|MISC|TEMPERATURE|HEART|OXIM|ETCO2|CO2WAVE|THORA|ABDO|CHEST|SNOR"
+    r"|AIRFLOW|NASAL|THERMIS|CANNULA|POSITION|BODYPOS|AINP|ANALOG|DIGITAL|NOTUSED|UNUSED|PATIENTEVENT).*"
+    r"|(?:[LRHV]|LT|RT|LEFT|RIGHT)?-?(?:E[CK]G|EOG|EMG).*|(?:DC|MK|STI|EXG)\d*|\$.*|IBI|(?:[.-]+\d*)?"
+    r"|OTHER(?:\.\d+)?|(?:(?:[LR]|LEFT|RIGHT)?(?:LEG|EYE|BELT)[LR]?|GSR|ERG)[12]?[+-]?"
     # With a number, these may be depth electrodes: anterior cingulate, left occipital, right hippocampus.
-    r"|(?:ACC[XYZ]?|[LR]OC|LUC|RLC|TEMP|HR|BP|PR|BEAT|THOR?|ABD|FLOW|POS|SAT|XYZ|ORB|EDA|SYNC|LIGHT)\+?(?:-.*)?"
+    r"|(?:ACC[XYZ]?|[LR]OC|LUC|RLC|TEMP|HR|BP|PR|PULS|PPG|BEAT|THOR?|ABD|FLOW|[CIE]PAP|POS|SAT|XYZ|ORB|EDA|SYNC|TTL)"
+    r"\+?(?:-(?!\d).*)?"
 )
+_INTRACRANIAL_PREFIX = re.compile(r"\s*(?:SEEG|ECOG)[ _:-]+[A-Z]")  # EDF+ states a type so; a plain EEG is a default
 _OTHER_ORGAN = re.compile(r"(?<![A-Z])(?:E[CK]G|EOG|EMG|SPO2|RESP|TRIGGER|MARKERS?|EVENTS?|BELT)(?![A-Z])")
 _EEG_TYPE = re.compile(r"(?:[ISE]|STEREO|SCALP|INTRACRANIAL)?EEG|ECOG|DBS|LFP|DEPTH|GRID|STRIP|ELECTROENCEPHALOGRA\w+")
 _UNSTATED_TYPES = {"", "NA", "NAN", "NONE", "NULL", "UNKNOWN", "UNSPECIFIED", "DATA", "SIGNAL"}
@@ -37,7 +39,9 @@ def canonical(label: str) -> str:
 
 def looks_like_eeg(label: str) -> bool:
     """Tell whether a label could name an EEG electrode, rather than a heart lead, a trigger or a counter."""
-    return not (_NOT_EEG.fullmatch(canonical(label)) or _OTHER_ORGAN.search(label.upper()))
+    if _OTHER_ORGAN.search(label.upper()):
+        return False
+    return bool(_INTRACRANIAL_PREFIX.match(label.upper())) or not _NOT_EEG.fullmatch(canonical(label))
 
 
 def is_eeg_type(stated: str | None) -> bool | None:

@@ -83,6 +83,7 @@ def test_vendors_auxiliary_channels_are_not_eeg_but_shafts_of_like_names_are():
         "|EtCO2|Heart Rate|EXG1|GSR1|ainp1|Analog Channel 0|Not Used|RLEG+|Arm EMG|Thoracic belt|EEG LUC-REF"
     )
     assert [label for label in others.split("|") if looks_like_eeg(label)] == []
+    assert all(map(looks_like_eeg, ["CO2", "PPG12", "PulS1", "ACC-1", "SEEG DC1"]))
     assert all(map(looks_like_eeg, ["PR1", "LAT1", "POS3", "ORB2", "ABD4", "EXG Channel 0", "INA1", "X'1", "LE1"]))
 
 

@@ -100,6 +100,7 @@ class _Pairing:
         self._vague_end: Mark | None = None
         # Viewers give marks a token length, so beside marked ends a short "onset" is a point after all.
         self._token_s = 1.0 if any(mark.meaning is Meaning.END for mark in marks) else 0.0
+        self._in_pairs = {Meaning.ONSET, Meaning.END} <= {mark.meaning for mark in marks}
         for mark in marks:
             if mark.meaning in _ENDS:
                 self._take_end(mark)
@@ -115,7 +116,9 @@ class _Pairing:
         if mark.meaning in _PLAIN_STARTS:
             self._close_vaguely()
         shortest_s = 0.0 if mark.meaning is Meaning.SEIZURE else self._token_s
-        if mark.meaning is not Meaning.VAGUE_ONSET and mark.duration_s and mark.duration_s > shortest_s:
+        # Where seizures are marked by onsets and ends, a remark is no seizure for having a length.
+        vague = mark.meaning is Meaning.VAGUE_ONSET or (mark.meaning is Meaning.REMARK and self._in_pairs)
+        if not vague and mark.duration_s and mark.duration_s > shortest_s:
             self.labels.seizures.append(Seizure(mark.onset_s, mark.duration_s))
             self._roles[mark] = "a seizure", False
         elif not _within(mark.onset_s, self.labels.seizures):

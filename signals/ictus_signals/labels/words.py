@@ -35,11 +35,11 @@ _NEGATION = r"no|non|not|not an?|without|kein|keine|pre|post|inter|peri|pseudo"
 _BACKGROUND = re.compile(r"bckg|background|baseline|interictal|nonseizure|normal|none|no|false|0")
 _HEDGE = re.compile(r"\?|\b(?:poss|possibl[ey]|suspect(?:ed)?|suspicious|questionable|maybe|query)\b")
 _ASIDE = re.compile(
-    r"\b(?:false|test|button|alarm|detect\w*|auto(?:matic(?:ally)?|mated|detect\w*)?|probability|zone|pnes|psychogenic"
-    r"|non ?epileptic|like|history|medication|precautions?)\b"
+    r"\b(?:false|test(?:ing)?|protocol|button|alarm|detect\w*|auto(?:matic(?:ally)?|mated|detect\w*)?|probability|zone"
+    r"|pnes|psychogenic|non ?epileptic|like|history|medication|precautions?)\b"
 )
 _AT_ANOTHER_TIME = re.compile(r"\b(?:after|before|prior)\b")
-_COURSE = re.compile(r"\b(?:evol\w+|devol\w+|spread\w*|propagat\w+|continu\w+|ongoing|still|during|testing)\b")
+_COURSE = re.compile(r"\b(?:evol\w+|devol\w+|spread\w*|propagat\w+|continu\w+|ongoing|still|during)\b")
 _SZCORE_SUBTYPE = re.compile(r"sz (?:foc|gen|uo)(?: [a-z0-9]+)*")
 _TYPE_WORDS = (
     r"focal|general(?:i[sz]ed)?|partial|complex|simple|tonic|clonic|myoclonic|atonic|absence|subclinical|clinical"

@@ -84,17 +84,20 @@ def is_corpus_table(path: Path, lines: list[str]) -> bool:
 def _corpus_table(path: Path, lines: list[str]) -> EventTable:
     """Both have an onset, an end and a type. Every row of SeizeIT1's is a seizure, and its end may be `None`."""
     tuh = path.suffix.lower().startswith(".tse") or any("tse_v" in line.lower() for line in lines[:20])
-    if tuh and not any(map(tidy, lines)):
+    if not any(map(tidy, lines)):
         raise LabelError(f"{path} is empty; copy it again")
     rows, used = {}, " "
     for number, line in enumerate(lines, 1):
-        if not tidy(line).strip(',;"') or is_comment(line) or _CORPUS_TITLE.search(line):
+        is_title = not rows and bool(re.fullmatch(r'"?[^\W\d][^\t]*\t*', line)) and not re.search(r"\d\s+\d", line)
+        if not re.search(r"\w", line) or is_title or is_comment(line) or _CORPUS_TITLE.search(line):
             continue
         splits = ((each, split_line(line, each)) for each in DELIMITERS)
         fitting = (split for split in splits if len(split[1]) > 1 + tuh and parse_number(split[1][0], ".") is not None)
         used, rows[number] = next(fitting, (used, []))
         if not rows[number]:
             raise LabelError(f"{path}, line {number}: it is not an onset, an end and a type; correct that line")
+    if tuh and not rows:
+        raise LabelError(f"{path} has no rows, not even one of background; copy it again")
     header = ["start", "end", "label" if tuh else "seizure type", "remark"]
     columns = {"onset": Column(0, "start"), "end": Column(1, "end")} | ({"kind": Column(2, "label")} if tuh else {})
     return EventTable(columns, " ".join(header), rows, header, used)

@@ -29,6 +29,7 @@ def read(folder, name, text):
         ("r.tse_bi", "version = tse_v1.0.0\r\n\r\n0.0000 600.0000 bckg 1.0000\r\n", []),
         ("r_a1.tsv", SEIZEIT, [(19, 20), (100, 30)]),
         ("r_a1.tsv", "# Source: SeizeIt1\n", []),
+        ("r_a1.tsv", 'Bed 4\t\t\n"# Source: SeizeIt1"\n" "\n"19,5"\t"39"\t"FIA"\n', [(19.5, 19.5)]),
     ],
 )
 def test_they_are_found_beside_the_recording(tmp_path, name, text, seizures):

@@ -69,6 +69,12 @@ def test_the_plainest_marks_give_the_seizure_and_a_guess_is_called_one(text, sei
     assert (bool(warnings), any(reading.guess for reading in labels.readings)) == (guessed, guessed)
 
 
+def test_a_remark_with_a_length_is_a_seizure_only_where_no_onsets_and_ends_are_marked():
+    remark = Mark(5, 30, Meaning.REMARK, "seizure with automatisms")
+    assert pair_marks([remark], []).seizures == [(5, 30)]
+    assert pair_marks([remark, *marks("20 onset; 50 offset")], []).seizures == [(20, 30)]
+
+
 def test_the_end_of_a_recording_does_not_end_a_seizure():
     labels = pair_marks(marks("10 sz onset; 3600 END"), [])
     assert (labels.seizures, labels.lone_onsets_s) == ([], [10])

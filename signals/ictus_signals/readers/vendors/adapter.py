@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import io
+import os
 import re
 import warnings
 from abc import ABC, abstractmethod
@@ -109,16 +110,17 @@ def _overheard(format: Format, path: Path, heard: list[str]) -> Iterator[None]:
             raise MissingExtraError(f"reading {path.name} as {format.name}{lacking}", extra=format.extra) from None
         except NotImplementedError as error:
             raise RecordingError(
-                f"{path} is a variant of {format.name} that is not supported ({_fit_to_show(error)}); export it as EDF"
+                f"{path} is a variant of {format.name} that is not supported ({_fit_to_show(error, path)}); export it as EDF"
             ) from error
     library = {"mne": "MNE", "neo": "Neo"}.get(format.modules[0], format.modules[0])
     for warning in caught:
         about_the_file = issubclass(warning.category, RuntimeWarning | UserWarning)
-        text = f"{library} warns: {_fit_to_show(warning.message)}"
-        if about_the_file and not _NOISE.search(str(warning.message)) and text not in heard:
+        text = f"{library} warns: {_fit_to_show(warning.message, path)}"
+        if about_the_file and not _NOISE.search(text.replace(path.stem, "")) and text not in heard:
             heard.append(text)
 
 
-def _fit_to_show(message: object) -> str:
-    text = " ".join(str(message).split())
-    return "a field about the patient or the date is malformed" if _PERSONAL.search(text) else text[:300]
+def _fit_to_show(message: object, path: Path) -> str:
+    text = " ".join(str(message).replace(f"{path.absolute().parent}{os.sep}", "").split())
+    personal = _PERSONAL.search(text.replace(path.stem, ""))
+    return "a field about the patient or the date is malformed" if personal else text[:300]
