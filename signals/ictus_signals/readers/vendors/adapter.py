@@ -110,7 +110,8 @@ def _overheard(format: Format, path: Path, heard: list[str]) -> Iterator[None]:
             raise MissingExtraError(f"reading {path.name} as {format.name}{lacking}", extra=format.extra) from None
         except NotImplementedError as error:
             raise RecordingError(
-                f"{path} is a variant of {format.name} that is not supported ({_fit_to_show(error, path)}); export it as EDF"
+                f"{path} is a variant of {format.name} that is not supported ({_fit_to_show(error, path)}); "
+                "export it as EDF"
             ) from error
     library = {"mne": "MNE", "neo": "Neo"}.get(format.modules[0], format.modules[0])
     for warning in caught:
