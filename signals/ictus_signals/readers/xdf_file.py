@@ -28,6 +28,7 @@ class Stream:
     number: int
     name: str
     kind: str
+    hostname: str
     rate_hz: float
     n_channels: int
     dtype: str | None
@@ -134,6 +135,7 @@ def _parse_header(number: int, raw: bytes) -> Stream:
         number=number,
         name=info.findtext("name", "").strip(),
         kind=info.findtext("type", "").strip(),
+        hostname=info.findtext("hostname", "").strip(),
         rate_hz=float(info.findtext("nominal_srate", "0").replace(",", ".")),
         n_channels=n_channels,
         dtype=None if form == "string" else _DTYPES[form],
