@@ -203,7 +203,8 @@ class Frontend:
         if not judged:
             n_implausible = sum(codes[channel] >= quality.TOO_LARGE for channel in bad)
             reason: Reason = "amplitude" if 2 * n_implausible > len(bad) else "bad_channels"
-            return Observation(end_sample, None, reason, faults, suspect)
+            unused = {self.labels[channel] for channel in dead}
+            return Observation(end_sample, None, reason, tuple(f for f in faults if f[0] not in unused), suspect)
         mended = self._with_stand_ins(epoch, bad, dead) if unusable else epoch
         return Observation(end_sample, self._to_judge(mended), None, faults, suspect, not clear)
 

@@ -17,6 +17,8 @@ class Inputs:
     def __init__(self, labels: Sequence[str]) -> None:
         self.dead: list[int] = []
         """In the latest epoch."""
+        self.lived: set[str] = set()
+        """The labels that have had signal."""
         self._labels = labels
         self._lived = np.zeros(len(labels), np.bool_)
         self._all_lived = False
@@ -26,14 +28,10 @@ class Inputs:
         """Those that the latest epoch set aside."""
         return [self._labels[channel] for channel in self.dead]
 
-    @property
-    def lived(self) -> set[str]:
-        """The labels that have had signal."""
-        return {label for label, lived in zip(self._labels, self._lived.tolist(), strict=True) if lived}
-
     def remember(self, lived: Collection[str]) -> None:
         """Take over what an earlier detector saw of the same patient."""
-        self._lived |= np.array([label in lived for label in self._labels], np.bool_)
+        self.lived |= {label for label in self._labels if label in lived}
+        self._lived = np.array([label in self.lived for label in self._labels], np.bool_)
 
     def push(self, check: quality.QualityCheck) -> None:
         """Take an epoch's quality."""
@@ -41,7 +39,8 @@ class Inputs:
             return
         codes = check.codes
         sound = codes <= quality.USABLE
-        self._lived |= sound
+        if woken := np.flatnonzero(sound & ~self._lived).tolist():
+            self.remember({self._labels[channel] for channel in woken})
         self._all_lived = bool(self._lived.all())
         silent = (codes == quality.FLAT) | (codes == quality.MISSING)
         if sound.any() and np.median(check.levels[0, : len(codes)][sound]) > _CLEARLY_LIVE_UV:

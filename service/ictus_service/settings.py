@@ -71,6 +71,8 @@ class Settings(BaseSettings):
     models: Several[Path] = Field([])
     lsl: Several[Pair] = Field([])
     lsl_markers: Several[Pair] = Field([])
+    lsl_options: Several[str] = Field([])
+    lsl_out: bool = False
     lsl_peers: Several[str] = Field([])
     nats: Several[SecretStr] = Field([])
     nats_replicas: Annotated[int, Field(ge=1, le=5)] = 1
@@ -92,6 +94,7 @@ class Settings(BaseSettings):
     unanswered_s: Positive = 120.0
     long_break_s: Positive = 900.0
     max_pause_s: Annotated[Positive, Field(le=7 * 86_400)] = 14_400.0
+    max_blank_s: Annotated[Positive, Field(le=3600)] = 60.0
     min_threshold: Annotated[float, Field(gt=0, lt=1)] = 0.05
     max_threshold: Annotated[float, Field(gt=0, lt=1)] = 0.95
 
@@ -115,6 +118,7 @@ class Settings(BaseSettings):
     max_values_per_s: Count = 4_000_000
     max_streams: Count = 2000
     max_subscribers: Count = 256
+    max_lsl_out_beds: Count = 64
 
     workers: Count = 2
     max_waiting_jobs: Annotated[int, Field(ge=0)] = 16

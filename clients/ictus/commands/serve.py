@@ -16,10 +16,21 @@ def serve(
     ] = None,
     lsl: Annotated[
         list[str] | None,
-        Option(metavar="STREAM=MODEL", help="Read the LSL stream with this name or source id; may be repeated."),
+        Option(metavar="STREAM=MODEL", help="Read the LSL stream with this name, id or NAME@HOST; may be repeated."),
     ] = None,
     lsl_markers: Annotated[
         list[str] | None, Option(metavar="STREAM=MARKERS", help="Take that stream's onsets from an LSL marker stream.")
+    ] = None,
+    lsl_option: Annotated[
+        list[str] | None,
+        Option(
+            metavar="STREAM:FIELD=VALUE",
+            help="Set a field of that attachment: host, unit, channels, rename, exclude, rate_hz, ignore_stamps, "
+            "trigger, codes, blank_s or replay. May be repeated.",
+        ),
+    ] = None,
+    lsl_out: Annotated[
+        bool | None, Option(help="Publish each bed's results and alerts as LSL outlets. [default: no-lsl-out]")
     ] = None,
     lsl_peer: Annotated[
         list[str] | None, Option(metavar="HOST", help="Ask this host for LSL streams, where multicast does not reach.")
@@ -59,6 +70,8 @@ def serve(
         state=state,
         lsl=lsl,
         lsl_markers=lsl_markers,
+        lsl_options=lsl_option,
+        lsl_out=lsl_out,
         lsl_peers=lsl_peer,
         nats=nats,
         webhooks=webhook,

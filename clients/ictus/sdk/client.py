@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 import httpx
 
 from ictus.sdk.address import CONNECT_TIMEOUT_S, Address, segment
+from ictus.sdk.amplifiers import AmplifierCalls
 from ictus.sdk.backlog import Backlog
 from ictus.sdk.errors import RefusedError, from_failure, from_status
 from ictus.sdk.stays import query_of, verdict_of
@@ -20,7 +21,7 @@ from ictus.sdk.writer import StreamWriter
 from ictus_signals.stream import StreamInfo
 
 
-class Client(TeachingCalls):
+class Client(TeachingCalls, AmplifierCalls):
     """A service, or several nodes of one. Nothing connects until it is used, and threads may share it.
 
     `url`, `token` and `ca_file` default to ICTUS_URL, ICTUS_TOKEN and ICTUS_CA_FILE. Every call blocks, and raises
@@ -45,14 +46,20 @@ class Client(TeachingCalls):
         keep_s: float = 120.0,
         retry_s: float = math.inf,
         replay: bool = False,
+        types: Sequence[str] = (),
+        exclude: Sequence[str] = (),
+        bridged: bool = False,
     ) -> StreamWriter:
         """Open a new run of a stream. This first connection is tried once; a later one for `retry_s`.
 
         `on_epoch` is called with each result, never twice, from a background thread, and must return quickly.
         `keep_s` of signal is kept for resending. A `replay` may be sent at any speed, and raises no `rate` alert.
+        Channels in `exclude` are recorded but not judged, and `adaptive` leaves out those whose `types` are no EEG.
         """
         info = StreamInfo(float(rate_hz), tuple(channels))
         hello = hello_for(info, model=model, unit=unit, rename=rename, results=on_epoch is not None, replay=replay)
+        excluded = [exclude] if isinstance(exclude, str) else list(exclude)
+        hello |= {"types": list(types), "exclude": excluded, "bridged": bridged}
         backlog = Backlog(rate_hz=info.rate_hz, keep_s=keep_s)
         path = f"/v1/streams/{segment(stream_id)}/ingest"
         uplink = Uplink(self.address, path, hello, backlog, retry_s=retry_s, on_epoch=on_epoch)

@@ -26,6 +26,7 @@ SILENCE_S = 5.0
 _HELLO_S = 15.0
 _SYNC_EVERY_S = 0.5
 _SYNC_EVERY_BYTES = 500_000
+_KEPT_BLANKS = 1000
 _log = logging.getLogger("ictus.sdk")
 
 
@@ -50,6 +51,9 @@ class Uplink:
         self.changed = threading.Condition()
         self.backlog = backlog
         self.marks: list[Document] = []
+        self.blanks: deque[Document] = deque(maxlen=_KEPT_BLANKS)
+        self.n_blanks = 0
+        """Of all time. A night of stimulation is too much to send again."""
         self.requested = self.granted = 0
         """Tickets: `granted` reaches a number once all that was queued before that request has been processed."""
         self.ending = False
@@ -58,7 +62,7 @@ class Uplink:
         self.ready = False
         self.outcome: Document | BaseException | None = None
         """The `ended` message, or why there will be none."""
-        self._address, self._path, self._hello = address, path, hello
+        self._address, self._path, self.hello = address, path, hello
         self._retry_s = retry_s
         self._on_epoch = on_epoch
         self._syncs: deque[_Sync] = deque()
@@ -138,7 +142,7 @@ class Uplink:
     async def _greet(self, socket: ClientConnection, url: str) -> None:
         async with asyncio.timeout(_HELLO_S):
             with contextlib.suppress(WebSocketException):  # a full service may have closed already, saying why
-                await socket.send(json.dumps(self._hello))
+                await socket.send(json.dumps(self.hello))
             while (message := await self._receive(socket))["type"] != "ready":
                 pass
         if self.ready:
@@ -174,13 +178,15 @@ class Uplink:
 
     async def _transmit(self, socket: ClientConnection) -> None:
         connected_s = synced_s = time.monotonic()
-        marks_sent = unsynced_bytes = ticket = 0
+        marks_sent = blanks_sent = unsynced_bytes = ticket = 0
         while True:
             self._work.clear()
             with self.changed:
                 frame, marks = self.backlog.take(), self.marks[marks_sent:]
+                blanks = list(self.blanks)[blanks_sent - self.n_blanks :] if self.n_blanks > blanks_sent else []
+                blanks_sent = self.n_blanks
                 requested, ending, full = self.requested, self.ending, self.backlog.full
-            for mark in marks:
+            for mark in (*marks, *blanks):
                 await socket.send(json.dumps(mark))
             marks_sent += len(marks)
             if frame:

@@ -84,6 +84,22 @@ class StreamWriter:
             self._uplink.marks.append({"type": "mark", "onset_s": float(onset_s), "duration_s": duration_s})
         self._uplink.wake()
 
+    def blank(self, duration_s: float | None, *, start_s: float | None = None) -> None:
+        """Say that there is stimulation, from a stream time or from the next sample. Call it before sending those.
+
+        With None it lasts until a call with 0, or for the service's `max_blank_s`.
+        """
+        start_s = self.next_sample / self._uplink.hello["rate_hz"] if start_s is None else start_s
+        if not all(0 <= value < 1e12 for value in (start_s, duration_s or 0)):
+            raise ServiceError(
+                f"a blanking cannot be at {start_s} s and last {duration_s} s; give seconds from sample 0"
+            )
+        duration_s = None if duration_s is None else float(duration_s)
+        with self._uplink.changed:
+            self._uplink.blanks.append({"type": "blank", "start_s": float(start_s), "duration_s": duration_s})
+            self._uplink.n_blanks += 1
+        self._uplink.wake()
+
     def flush(self, *, timeout_s: float = math.inf) -> None:
         """Block until the service has processed all that was sent, and `on_epoch` has seen the results."""
         with self._uplink.changed:

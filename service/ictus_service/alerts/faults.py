@@ -1,6 +1,7 @@
 """Technical alerts: one for each cause, from when it arises until it clears."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 from ictus_models.results import EpochResult
@@ -12,6 +13,9 @@ from ictus_signals.channels import format_labels
 _UNJUDGED_S = 2.0
 _CLEAN_S = 3.0
 _BEHIND_FOR_S = 2.0
+_PATCHY_GAPS, _PATCHY_WITHIN_S = 3, 20.0
+_PATCHY_CLEAN_S = 10.0
+_BLANKED_S = 60.0
 _CAUSES: dict[str, tuple[Cause, str]] = {
     "gap": ("gaps", "Cannot judge: samples are missing"),
     "bad_channels": ("bad_channels", "Cannot judge: bad channels"),
@@ -30,6 +34,8 @@ class Faults:
         self._stream = stream
         self._place = place
         self.active: dict[Cause, Alert] = {}
+        self.advise: Callable[[Cause], str] = lambda cause: ""
+        """Returns what to add to a message."""
         self.adopt()
 
     def adopt(self) -> None:
@@ -46,6 +52,7 @@ class Faults:
     ) -> None:
         """Raise an alert, unless there is one for this cause. `more` are further fields of it."""
         if cause not in self.active:
+            message = message.removesuffix(advice := self.advise(cause)) + advice
             place = {"stream": self._stream, **self._place, "node": self._log.node, "alarm_s": at_s, **more}
             change = changes.raised(kind="technical", cause=cause, message=message, channels=list(channels), **place)
             self.active[cause] = self._log.submit(change)
@@ -79,6 +86,15 @@ class QualityRule:
         self._excused_until_s = -1.0
         self._spell: tuple[str | None, float] = (None, 0.0)
         """The latest reason, and since when it has been the same."""
+        self._gaps_s: deque[float] = deque(maxlen=_PATCHY_GAPS)
+        self._is_patchy = False
+        self._blanked_since_s: float | None = None
+
+    @property
+    def doubt(self) -> Literal["gaps", "blanked"] | None:
+        """Why its judged epochs are too broken up for evidence of a seizure to build."""
+        active = self._faults.active
+        return "gaps" if self._is_patchy and "gaps" in active else "blanked" if "blanked" in active else None
 
     def excuse_gap(self, *, until_s: float) -> None:
         """Let a gap pass that has been reported as a lost signal."""
@@ -87,15 +103,26 @@ class QualityRule:
     def push(self, result: EpochResult) -> None:
         """Act on an epoch."""
         now_s = result.end_s
+        if result.reason == "blanked":
+            self._follow_blanking(now_s)
+            return
         if result.reason not in _CAUSES:
             if self._judged_since_s is None:
                 self._judged_since_s = now_s
             if now_s - self._judged_since_s >= _CLEAN_S:
-                self._unjudged_since_s = None
+                self._unjudged_since_s = self._blanked_since_s = None
+                self._is_patchy = self._is_patchy and now_s - self._judged_since_s < _PATCHY_CLEAN_S
                 if self._faults.active:
+                    self._faults.clear("blanked", at_s=now_s)
                     for cause, _ in _CAUSES.values():
-                        self._faults.clear(cause, at_s=now_s)
+                        if cause != "gaps" or not self._is_patchy:
+                            self._faults.clear(cause, at_s=now_s)
             return
+        if result.reason == "gap" and self._judged_since_s is not None and now_s > self._excused_until_s:
+            self._gaps_s.append(now_s)
+            if len(self._gaps_s) == _PATCHY_GAPS and now_s - self._gaps_s[0] <= _PATCHY_WITHIN_S:
+                self._is_patchy = True
+                self._faults.report("gaps", "Cannot judge well: samples are missing again and again", at_s=now_s)
         # A judged epoch here and there does not make a stream sound, so only a longer stretch restarts the count.
         if self._unjudged_since_s is None or (self._judged_since_s is not None and now_s - self._judged_since_s > 1):
             self._unjudged_since_s = now_s
@@ -106,6 +133,14 @@ class QualityRule:
             self._unjudged_since_s = None
         elif now_s - self._unjudged_since_s >= _UNJUDGED_S:
             self._report(result, *_CAUSES[result.reason])
+
+    def _follow_blanking(self, now_s: float) -> None:
+        self._judged_since_s = None
+        if self._blanked_since_s is None:
+            self._blanked_since_s = now_s
+        elif now_s - self._blanked_since_s >= _BLANKED_S:
+            message = f"Cannot judge: blanked for stimulation for {_BLANKED_S:g} s, with hardly a break"
+            self._faults.report("blanked", message, at_s=now_s)
 
     def _report(self, result: EpochResult, cause: Cause, message: str) -> None:
         active = self._faults.active

@@ -56,6 +56,8 @@ class AlertLog:
         self.on_disk_fault: Callable[[str], None] = lambda reason: None
         self.on_alert: Callable[[Alert], None] = lambda alert: None
         """Hears of each change as it is announced."""
+        self.tap: Callable[[Alert], None] = lambda alert: None
+        """The same, for an output that follows no cursor."""
         self.erased: Container[str | None] = ()
         """The stays of which nothing may come back, as it could from a cluster."""
         self.route: Callable[[Change], None] = self.apply
@@ -290,6 +292,7 @@ class AlertLog:
                 if alert.is_open:
                     self._in_view[alert.id] = (place, alert)
                 self.on_alert(alert)
+                self.tap(alert)
                 self.counts[alert.kind, alert.state] += 1
                 values = alert.model_dump(include={"seq", "id", "stream", "kind", "state", "cause", "stored"})
                 _log.log(logging.WARNING if alert.active else logging.INFO, "alert", extra=fields(**values))

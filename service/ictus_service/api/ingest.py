@@ -15,13 +15,14 @@ from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with,
 from ictus_service.errors import RefusalError, TooLargeError, describe_invalid
 from ictus_service.runtime.logs import fields
 from ictus_service.schemas.common import Name
-from ictus_service.schemas.streams import Hello, Mark
+from ictus_service.schemas.streams import Blank, Hello, Mark
 from ictus_service.settings import MEGABYTE, is_loopback
 from ictus_service.streams.epochs import epoch_text
 from ictus_service.streams.json_frames import json_frame, read_message
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.marks import add_senders_mark
 from ictus_service.streams.meters import LagMeter
+from ictus_signals import lsl
 from ictus_signals.errors import IctusError
 from ictus_signals.frames import Frame, decode_frame
 from ictus_signals.stream import Samples
@@ -74,6 +75,12 @@ class _Connection:
         self._ending = False
         self._fault: Exception | None = None
         self._turn_ends = 0.0
+        self._frame = (0, 0.0, 1.0)
+        """Of the latest frame: its stop, the Unix time of its sending, and the rate."""
+
+    def date_of(self, sample: int) -> float:
+        stop, sent_at, rate_hz = self._frame
+        return lsl.local_clock() - (time.time() - sent_at) - (stop - 1 - sample) / rate_hz
 
     def stop(self, reason: str) -> None:
         self.connected = False
@@ -150,7 +157,8 @@ class _Connection:
             return None
         try:
             first, sent_at, samples = decode_frame(data, n_channels=len(hello.channels))
-            return self._push(stream, hello, first, sent_at, samples) if len(samples) <= hello.rate_hz else None
+            is_short = len(samples) <= hello.rate_hz
+            return self._push(stream, hello, first, sent_at, samples, first + len(samples)) if is_short else None
         except IctusError:
             return None
         except Exception as error:
@@ -180,12 +188,16 @@ class _Connection:
                 self._turn_ends = time.monotonic() + _TURN_S
             if not self.connected:
                 return
-            for text in self._push(stream, hello, first + start, sent_at, samples[start : start + second]):
+            piece = samples[start : start + second]
+            for text in self._push(stream, hello, first + start, sent_at, piece, first + len(samples)):
                 await self._socket.send_text(text)
 
-    def _push(self, stream: LiveStream, hello: Hello, first: int, sent_at: float, samples: Samples) -> list[str]:
+    def _push(
+        self, stream: LiveStream, hello: Hello, first: int, sent_at: float, samples: Samples, stop: int
+    ) -> list[str]:
         now = time.time()
         stream.lag_s = lag_s = self._lag.push(sent_at, now)
+        self._frame = (stop, now - lag_s, hello.rate_hz)
         results = stream.push(first, samples, sent_at=now - lag_s)
         stream.rate.push(stream.next_sample, sent_at if sent_at > 0 else now, nominal_hz=hello.rate_hz)
         return [epoch_text(stream.id, result) for result in results] if results and hello.results else []
@@ -205,6 +217,12 @@ class _Connection:
                 add_senders_mark(self._ledger, stream, Mark.model_validate(message))
             except ValidationError as error:
                 raise RefusalError(f"bad mark: {describe_invalid(error.errors())}") from None
+        elif kind == "blank":
+            try:
+                blank = Blank.model_validate({name: message[name] for name in message.keys() - {"type"}})
+            except ValidationError as error:
+                raise RefusalError(f"bad blank: {describe_invalid(error.errors())}") from None
+            stream.blank(blank.start_s, blank.duration_s)
         elif kind == "end":
             self._ending = True
             self._ward.end(stream, "the stream was ended")
@@ -214,5 +232,5 @@ class _Connection:
             await self._socket.close()
             return False
         else:
-            raise RefusalError("a text message must have 'samples', or a 'type' of mark, sync or end")
+            raise RefusalError("a text message must have 'samples', or a 'type' of mark, blank, sync or end")
         return True

@@ -6,12 +6,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from ictus_service.api.access import Caller, PathName, needs, person
-from ictus_service.api.beds import OwnId, Saved
+from ictus_service.api.beds import Own, OwnId, Saved
 from ictus_service.api.forwarding import defer_to
-from ictus_service.api.parts import Cluster, Ledger, Log, Ward
-from ictus_service.errors import UnavailableError
+from ictus_service.api.parts import Cluster, Ledger, Log, Settings, Stays, Ward
+from ictus_service.errors import ConflictError, RefusalError, UnavailableError
 from ictus_service.schemas.common import Items
-from ictus_service.schemas.streams import Attachment, LslSource, Stream
+from ictus_service.schemas.stays import ReleaseChoice
+from ictus_service.schemas.streams import Attachment, Blank, Blanked, LslSource, Stream
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.status import status_of
 from ictus_signals import lsl
@@ -50,6 +51,32 @@ async def delete_stream(ward: Ward, ledger: Ledger, caller: Caller, stream_id: O
     """End a stream and its stay, and take it off the ward. Its alerts and its record are kept."""
     await ward.forget(stream_id, by=person(caller, None))
     await ledger.settle()
+
+
+@router.put("/v1/streams/{id}/blanking", **needs("ingest"))
+async def blank(settings: Settings, stream: Own, body: Blank) -> Blanked:
+    """Judge and learn nothing while stimulation is under way. It holds at once, and does not wait for the disk."""
+    if stream.record.signal is None or stream.record.ended:
+        raise ConflictError(f"stream {stream.id!r} has no signal to blank; start it first")
+    if (body.duration_s or 0) > settings.max_blank_s:
+        raise RefusalError(
+            f"blanking for {body.duration_s:g} s is over the limit of {settings.max_blank_s:g} s (max_blank_s); "
+            "ask for less and renew it, or pause the bed"
+        )
+    start_s, end_s = stream.blank(body.start_s, body.duration_s)
+    return Blanked(start_s=start_s, end_s=end_s)
+
+
+@router.delete("/v1/streams/{id}/blanking", status_code=204, response_class=Response, **needs("ingest"))
+async def end_blanking(stream: Own) -> None:
+    """End the blanking that is under way, if there is one."""
+    stream.blank(None, 0.0)
+
+
+@router.put("/v1/streams/{id}/release", **needs("admin"))
+async def set_release(stays: Stays, saved: Saved, caller: Caller, stream_id: OwnId, body: ReleaseChoice) -> Stream:
+    """Change how long the alarm takes to fall, up to 600 s, or with null go back to the model's own."""
+    return await saved(await stays.set_release(stream_id, body.release_s, by=person(caller, body.by)))
 
 
 @router.get("/v1/lsl", **needs("admin"))

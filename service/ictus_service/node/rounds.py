@@ -66,6 +66,7 @@ async def prune(
         record, stay = stream.record, stream.record.stay
         # Forgetting a bed would let its sender's hello undo what the ward has decided.
         decided = stay.admission.patient is not None or stay.model != stay.asked or stay.threshold is not None
+        decided = decided or stay.release_s is not None
         if record.ended and not decided and record.saved_at.timestamp() < now - _DAY_S:
             await ward.forget(stream.id, by=None)
     with contextlib.suppress(*DISK_ERRORS):

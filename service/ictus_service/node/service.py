@@ -27,6 +27,7 @@ from ictus_service.node.library import Library
 from ictus_service.node.trainer import Trainer
 from ictus_service.node.upgrading import upgrade
 from ictus_service.outputs.metrics import Latencies, Metrics
+from ictus_service.outputs.outlets import Outlets
 from ictus_service.outputs.webhooks import Webhooks
 from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.common import Health
@@ -43,6 +44,7 @@ from ictus_service.streams.keeper import Keeper, refill
 from ictus_service.streams.stays import Stays
 from ictus_service.streams.ward import Ward
 from ictus_service.tokens import Keyring
+from ictus_signals import lsl
 
 _WATCH_EVERY_S = 0.2
 _CHECK_EVERY_S = 2.0
@@ -81,6 +83,7 @@ class Service:
         self.stays = Stays(self.ward, context, registry, self.keeper)
         self.ledger.listeners.append(self.ward.follow)
         self.webhooks = Webhooks(settings, self.log, self.alert_database) if settings.webhooks else None
+        self.outlets = Outlets(self.ward.streams, node=state.node, most=settings.max_lsl_out_beds)
         self.cluster = self.ward.peers = self._cluster()
         self.library = Library(
             settings,
@@ -140,7 +143,7 @@ class Service:
             for stop in (self.recordings.close, self.log.stop, self.ledger.stop, self.pool.stop):
                 stack.push_async_callback(stop)
             records = await self._open_state()
-            for stop in (self.cluster.stop, self.ward.stop, self._tasks.stop, self.trainer.stop):
+            for stop in (self.outlets.close, self.cluster.stop, self.ward.stop, self._tasks.stop, self.trainer.stop):
                 stack.push_async_callback(stop)
             await self.cluster.start()
             if self.webhooks:
@@ -152,6 +155,8 @@ class Service:
                 await self.ward.bring_back(found, alive_at=alive_at)
             await self.trainer.start()
             await attach_given(self.settings, self.ward, self.registry, self.cluster)
+            if self.settings.lsl_out:
+                await self._start_outlets()
             self._start_rounds()
             self.ward.ready = True
             try:
@@ -164,6 +169,7 @@ class Service:
         problems = [alert.message for alert in self.faults.active.values()]
         problems += [f"The model {name!r} cannot be loaded; upload it again" for name in self.registry.damaged]
         problems += self.recordings.problems()
+        problems += self.outlets.problems()
         problems += self.webhooks.problems() if self.webhooks else []
         problems += [
             f"The node {node.name} has stopped answering; start it again, or have an admin dismiss it."
@@ -228,6 +234,12 @@ class Service:
             raise SettingsError(
                 f"the state folder {self.state.path} cannot be used ({error}); free some space, or restore a backup"
             ) from None
+
+    async def _start_outlets(self) -> None:
+        await asyncio.to_thread(lsl.local_clock)  # fails now, and clearly, if liblsl cannot be used
+        self.hub.tap, self.log.tap = self.outlets.push_epoch, self.outlets.push_alert
+        await self.outlets.keep_up()
+        self._tasks.repeat(self.outlets.keep_up, every_s=_WATCH_EVERY_S)
 
     def _start_rounds(self) -> None:
         repeat, settings = self._tasks.repeat, self.settings

@@ -11,7 +11,7 @@ Kind = Literal["seizure", "technical"]
 State = Literal["raised", "escalated", "acknowledged", "ended", "interrupted", "resumed", "reviewed"]
 Cause = Literal[
     "signal_lost", "gaps", "bad_channels", "amplitude", "falling_behind", "storage", "cut_off",
-    "drift", "rate", "suspect", "identity", "model",
+    "drift", "rate", "suspect", "identity", "model", "blanked",
 ]  # fmt: skip
 Escalation = Literal["prolonged", "unanswered"]
 Verdict = Literal["confirmed", "rejected"]

@@ -10,7 +10,7 @@ from ictus_service.schemas.common import Label, Name, Request
 
 _ONE_LINE = r"^[^\x00-\x1f\x7f-\x9f]+$"
 
-EventKind = Literal["admitted", "discharged", "confirmed", "model", "threshold", "paused", "resumed"]
+EventKind = Literal["admitted", "discharged", "confirmed", "model", "threshold", "release", "paused", "resumed"]
 Unmonitored = Literal[
     "waiting", "learning", "gap", "bad_channels", "amplitude", "drift", "rate",
     "no_signal", "ended", "paused", "blanked", "service_down", "before_upgrade",
@@ -62,6 +62,12 @@ class ThresholdChoice(Signed):
     threshold: Annotated[float | None, Field(allow_inf_nan=False, strict=True)]
 
 
+class ReleaseChoice(Signed):
+    """The seconds of calm after which the alarm is to fall, or null for the model's own."""
+
+    release_s: Annotated[float | None, Field(ge=0, le=600, allow_inf_nan=False, strict=True)]
+
+
 class StayEvent(BaseModel):
     """A decision, with the model and the threshold that were in force after it."""
 
@@ -73,6 +79,7 @@ class StayEvent(BaseModel):
     model: str
     threshold: float | None = Field(description="Null for the model's own")
     pause: Pause | None = None
+    release_s: float | None = Field(None, description="Null for the model's own")
     run_id: str
     at_s: float
 

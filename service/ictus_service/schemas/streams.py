@@ -9,18 +9,23 @@ from ictus_service.schemas.alerts import Cause
 from ictus_service.schemas.common import Label, Name, Note, Request, Seconds
 from ictus_service.schemas.stays import Pause, Signed
 from ictus_service.schemas.trainings import Threshold
+from ictus_signals.lsl import Action
 
 StreamState = Literal["waiting", "learning", "quiet", "seizure", "unjudged", "no_signal", "ended", "paused"]
+_Rate = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+_Excluded = Annotated[list[Label], Field(max_length=1025, description="Channels that are recorded, but not judged")]
 
 
 class Signal(BaseModel):
     """A signal, and the model that is to judge it."""
 
     model: Name
-    rate_hz: Annotated[float, Field(gt=0, allow_inf_nan=False)]
+    rate_hz: _Rate
     channels: Annotated[list[Label], Field(min_length=1)]
     unit: Label | list[Label] = Field("uV", description="One for all channels, or one for each")
     rename: dict[Label, Label] = Field({}, description="From the stream's label to the model's")
+    types: list[Label] = Field([], description="One for each channel, or none; `adaptive` reads only EEG")
+    exclude: _Excluded = []
 
 
 class Hello(Signal):
@@ -29,6 +34,21 @@ class Hello(Signal):
     run: Name | None = Field(None, description="Names this count of samples; another name starts again from 0")
     results: bool = Field(False, description="Send this stream's epochs back on this socket")
     replay: bool = Field(False, description="A recording, which may be sent at any speed")
+    bridged: bool = Field(False, description="It comes from LSL, whose chunks may be long and whose stamps wrong")
+
+
+class Blank(Request):
+    """Stimulation is under way, from a stream time or from now."""
+
+    duration_s: Annotated[Seconds | None, Field(description="Null for `max_blank_s`; 0 ends the blanking")] = None
+    start_s: Seconds | None = None
+
+
+class Blanked(BaseModel):
+    """The stream time from which blanking was asked for, and that at which it ends."""
+
+    start_s: float
+    end_s: float
 
 
 class Mark(BaseModel):
@@ -105,6 +125,22 @@ class Attachment(Request):
     channels: list[Label] | None = Field(None, description="Replaces the outlet's labels")
     replay: bool = Field(False, description="A recording, which may be sent at any speed")
     rename: dict[Label, Label] = Field({}, description="From the stream's label to the model's")
+    host: Label | None = Field(None, description="The outlet's computer, where several publish one name")
+    exclude: _Excluded = Field([])
+    rate_hz: _Rate | None = Field(None, description="Replaces the outlet's nominal rate")
+    ignore_stamps: bool = Field(False, description="Take the samples as contiguous, whatever their stamps say")
+    trigger: Label | None = Field(None, description="A channel of the signal that carries codes")
+    codes: dict[Label, Action] = Field({}, max_length=256, description="What markers or codes mean")
+    blank_s: Annotated[Seconds, Field(gt=0, description="For how long a `stimulation` marker blanks")] = 1.0
+
+
+class LslOrigin(BaseModel):
+    """The outlet that an attachment has read. No other is taken in its place."""
+
+    hostname: str
+    source_id: str
+    name: str
+    type: str
 
 
 class Stream(BaseModel):
@@ -144,6 +180,9 @@ class Stream(BaseModel):
     admitted_at: datetime | None = None
     pause: Pause | None = None
     custom_threshold: bool = Field(False, description="Whether the ward has set `threshold`")
+    release_s: float | None = Field(None, description="The seconds of calm after which the alarm falls")
+    custom_release: bool = Field(False, description="Whether the ward has set `release_s`")
+    lsl_origin: LslOrigin | None = None
 
 
 class ModelChoice(Signed):
@@ -163,6 +202,7 @@ class LslSource(BaseModel):
     rate_hz: float
     n_channels: int
     is_text: bool
+    is_markers: bool
 
 
 class Traces(BaseModel):

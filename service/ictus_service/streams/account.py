@@ -50,6 +50,15 @@ class Account:
         self.reason = reason
         return True
 
+    def take_back(self, reason: Unmonitored, *, from_s: float) -> None:
+        """Learn that the open spell has ended at a stream time that is already past."""
+        if self._since is None:
+            return
+        reached_s, self.position_s = self.position_s, max(from_s, self._since[1])
+        open_for_s = time.time() - self._since[0]  # a replay's is shorter than its signal, and must not vanish
+        self.switch(reason, ago_s=min(reached_s - self.position_s, open_for_s / 2))
+        self.position_s = reached_s
+
     def close(self) -> None:
         """Stop accounting for the bed."""
         self.tick(now := time.time())

@@ -34,5 +34,8 @@ class Feed(Protocol):
     def connected(self) -> bool:
         """Whether there is a sender at the other end."""
 
+    def date_of(self, sample: int) -> float:
+        """Return this machine's LSL time of a sample, while the frame that it is in, or before, is being pushed."""
+
     def stop(self, reason: str) -> None:
         """Give up the stream, without blocking. No sample may be pushed after this."""

@@ -13,7 +13,7 @@ def enter_decision(ledger: Ledger, record: StreamRecord, kind: EventKind, *, by:
     stay = record.stay
     when = {"id": uuid.uuid4().hex, "at": datetime.now(UTC), "run_id": record.run_id, "at_s": at_s}
     what = {"kind": kind, "by": by, "model": stay.model, "threshold": stay.threshold, "pause": stay.pause}
-    ledger.put(StayEvent.model_validate({**when, **what, "admission": stay.admission.id}))
+    ledger.put(StayEvent.model_validate({**when, **what, "release_s": stay.release_s, "admission": stay.admission.id}))
 
 
 def enter_discharge(ledger: Ledger, admission: Admission) -> Admission:

@@ -2,7 +2,9 @@
 
 import asyncio
 
+from ictus_models.adaptive.sensing import left_out
 from ictus_models.detector import Detector
+from ictus_models.frontend import Source
 from ictus_models.model import Model
 from ictus_service.errors import ConflictError, RefusalError
 from ictus_service.models.registry import BUILT_IN, Registry
@@ -12,7 +14,7 @@ from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
 from ictus_service.streams.live import LiveStream
 from ictus_signals.errors import ChannelError, IctusError
-from ictus_signals.stream import Samples
+from ictus_signals.stream import Samples, StreamInfo
 
 _LOWEST_RATE_HZ = 1.0
 
@@ -36,13 +38,19 @@ def check_limits(rate_hz: float, n_channels: int, settings: Settings) -> None:
 def make_detector(model: Model, signal: Signal, settings: Settings) -> Detector:
     """Check a signal, and return a detector for it. Designing its filters can block for some milliseconds."""
     check_limits(signal.rate_hz, len(signal.channels), settings)
-    if isinstance(signal.unit, list) and len(signal.unit) != len(signal.channels):
-        raise RefusalError(f"there are {len(signal.unit)} units for {len(signal.channels)} channels; give one for each")
+    for name, given in (("units", signal.unit), ("types", signal.types or "")):
+        if isinstance(given, list) and len(given) != len(signal.channels):
+            raise RefusalError(f"there are {len(given)} {name} for {len(signal.channels)} channels; give one for each")
     try:
-        return model.detector(rate_hz=signal.rate_hz, channels=signal.channels, unit=signal.unit, rename=signal.rename)
+        return model.detector_for(_source(signal))
     except ChannelError as error:
         hint = " (in the API: the field 'rename')" if "--rename" in str(error) else ""
         raise ChannelError(f"{error}{hint}") from None
+
+
+def left_out_of(signal: Signal) -> list[str]:
+    """Return the labels that are excluded, or no EEG by their type."""
+    return [signal.channels[index] for index in sorted(left_out(_source(signal)))]
 
 
 def fit(registry: Registry, name: str, signal: Signal, settings: Settings, *, strict: bool) -> Fitted:
@@ -66,6 +74,7 @@ async def change_model(stream: LiveStream, model: Model, settings: Settings, *, 
     signal, history = record.signal, stream.history
     if signal is not None:
         fitted = Fitted.of(model, await asyncio.to_thread(make_detector, model, signal, settings))
+        fitted.tune(record)
         fitted.detector.threshold = threshold or fitted.own_threshold
     if signal is not None and fitted is not None and history is not None:
         start, stop = max(history.start, history.unbroken_from, record.blind_until), history.stop
@@ -77,6 +86,11 @@ async def change_model(stream: LiveStream, model: Model, settings: Settings, *, 
     record.stay.choose(model.name, by_ward=True)
     record.stay.threshold = threshold
     stream.use(fitted if history is not None else None)
+
+
+def _source(signal: Signal) -> Source:
+    info = StreamInfo(signal.rate_hz, tuple(signal.channels))
+    return Source(info, signal.unit, signal.rename, exclude=signal.exclude, types=signal.types)
 
 
 def _replay(detector: Detector, samples: Samples, first: int, signal: Signal) -> None:

@@ -47,6 +47,8 @@ class EpochHub:
         """Open event sockets, whether or not they want epochs."""
         self.relay: Callable[[str, str], None] | None = None
         """Takes the stream and the text of every epoch judged here, for the other nodes of a cluster."""
+        self.tap: Callable[[str, EpochResult], None] | None = None
+        """Is the first to hear of each epoch that is judged here."""
         self._mailboxes: dict[str | None, list[Mailbox]] = {}
 
     @property
@@ -68,6 +70,8 @@ class EpochHub:
 
     def publish(self, stream: str, result: EpochResult) -> None:
         """Give out an epoch that was judged on this node."""
+        if self.tap:
+            self.tap(stream, result)
         if self.relay or stream in self._mailboxes or None in self._mailboxes:
             text = epoch_text(stream, result)
             self.deliver(stream, text)

@@ -13,6 +13,11 @@ from ictus_service.streams.history import History
 from ictus_service.streams.record import StreamRecord
 
 _MOST_ALARMS = 1000
+_LSL_ADVICE = {
+    "gaps": ". If the amplifier loses nothing, its LSL stamps or rate are wrong: attach it with 'ignore_stamps' or "
+    "'rate_hz' (bridge: --ignore-stamps, --rate)",
+    "rate": ". If the LSL outlet declares a wrong rate, attach it with 'rate_hz' (bridge: --rate)",
+}
 
 
 class Judge:
@@ -29,6 +34,7 @@ class Judge:
     ) -> None:
         place = {"run": record.run, "run_id": record.run_id, "admission": record.stay.admission.id}
         self.faults = Faults(log, stream=record.id, **place)
+        self.faults.advise = lambda cause: _LSL_ADVICE.get(cause, "") if record.is_from_lsl else ""
         self.seizures = SeizureRule(log, prolonged_s=prolonged_s, last=last_seizure, stream=record.id, **place)
         self.quality = QualityRule(self.faults)
         self.drift = DriftRule(self.faults)

@@ -17,13 +17,14 @@ from ictus_service.ledger.documents import StoredMark
 from ictus_service.schemas.alerts import Alert, Cause
 from ictus_service.schemas.stays import Admission, EventKind, Pause, Unmonitored
 from ictus_service.schemas.streams import Delays
+from ictus_service.streams import blanking
 from ictus_service.streams.account import Account
 from ictus_service.streams.context import Context, Feed
 from ictus_service.streams.decisions import enter_decision, enter_discharge
 from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
 from ictus_service.streams.judging import Judge
-from ictus_service.streams.meters import PaceMeter, RateMeter, Tally
+from ictus_service.streams.meters import ChunkMeter, PaceMeter, RateMeter, Tally
 from ictus_service.streams.overdue import Latecomers, Reach
 from ictus_service.streams.presence import Presence
 from ictus_service.streams.record import Overdue, StreamRecord
@@ -36,6 +37,8 @@ from ictus_signals.stream import Samples
 _FIRST_SAMPLE_S = 15.0
 """How long a stream that has never had a sample may take to start."""
 _LATENCIES = 128
+_LATE_CHUNK = 0.6
+"""The share of `signal_lost_s` by which a long chunk may be overdue."""
 _PAUSED = cast(Reason, "paused")
 """The one reason that is the ward's, and no detector's."""
 
@@ -73,6 +76,7 @@ class LiveStream:
         self._late = Latecomers(record, context)
         self._presence = Presence(record, long_break_s=context.settings.long_break_s)
         self._pace = PaceMeter(resuming=record.next_sample > 0 and not record.lsl)
+        self._chunks = ChunkMeter()
         self._behind = BehindRule(context.settings.behind_s)
         self._has_had_samples = record.next_sample > 0 or last_seizure is not None
         self._start_judging(last_seizure)
@@ -104,7 +108,14 @@ class LiveStream:
         """Why a calm epoch is no promise. Suspect signal counts until somebody has seen its alert."""
         if any(alert.admission == self.record.stay.admission.id for alert in self._context.log.suspects.values()):
             return "suspect"
-        return next((cause for cause in DOUBTS if cause in self.faults.active), None)
+        return next((cause for cause in DOUBTS if cause in self.faults.active), self.judge.quality.doubt)
+
+    @property
+    def patience_s(self) -> float:
+        """The silence after which the signal is lost. An LSL outlet decides for itself how long its chunks are."""
+        lost_s = self._context.settings.signal_lost_s
+        is_chunked = self.record.is_from_lsl and self.feed is not None and self.feed.connected
+        return max(lost_s, self._chunks.chunk_s + _LATE_CHUNK * lost_s) if is_chunked else lost_s
 
     def take_up(self) -> None:
         """Become the bed's stream."""
@@ -141,13 +152,25 @@ class LiveStream:
         self.fitted, self.changed = fitted, True
         self.record.name_model(fitted.model if fitted else self.record.stay.model)
         self.faults.clear("model", at_s=self.now_s)
-        self.apply_threshold()
+        self.tune_detector()
 
-    def apply_threshold(self) -> None:
-        """Give the detector the stay's threshold, unless it only stands in for the model that this is meant for."""
-        if (fitted := self.fitted) is not None:
-            chosen = None if fitted.misfit else self.record.stay.threshold
-            fitted.detector.threshold = chosen or fitted.own_threshold
+    def tune_detector(self) -> None:
+        """Give the detector what is set for the stay."""
+        if self.fitted is not None:
+            self.fitted.tune(self.record)
+
+    def blank(self, start_s: float | None, duration_s: float | None) -> tuple[float, float]:
+        """Judge and learn nothing from a stream time or from now, for `max_blank_s` at most. Return the span."""
+        most_s = self._context.settings.max_blank_s
+        duration_s = most_s if duration_s is None else min(duration_s, most_s)
+        if start_s is None:
+            # The samples of this moment are still with the sender, behind those that wait for its next frame.
+            waiting_s = min(time.monotonic() - self.heard_at, max(self._chunks.chunk_s, 0.25)) + self.lag_s
+            start_s, waiting_s = self.reached_s, 0.0 if self.record.is_replay else min(waiting_s, most_s)
+            start_s, duration_s = (start_s, duration_s + waiting_s) if duration_s else (start_s + waiting_s, 0.0)
+        blanking.blank(self.record, self.account, start_s, duration_s, reached=self.next_sample)
+        self.changed = True
+        return start_s, start_s + duration_s
 
     def push(self, first: int, samples: Samples, *, sent_at: float = math.nan) -> list[EpochResult]:
         """Take a second of samples at most, and return their epochs. `sent_at` is a Unix time on this clock."""
@@ -170,6 +193,7 @@ class LiveStream:
         history.write(first, samples)
         self.next_sample = history.stop
         self.tally.received += len(samples)
+        self._chunks.push(len(samples) / rate_hz, self.heard_at)
         self.account.ahead_s += self.timeline.push(first / rate_hz, history.stop / rate_hz, now)
         if self.record.stay.pause is None:
             self._presence.blank_s += max(history.stop - since, 0) / rate_hz
@@ -223,7 +247,7 @@ class LiveStream:
     def change_stay(self, stay: Stay, history: History | None, fitted: Fitted | None) -> Admission:
         """Begin another stay in the same count of samples, with nothing of the last. Return that one's admission."""
         self._late.expect_after_stay(self._reach(), time.time())
-        is_heard = time.monotonic() - self.heard_at < self._context.settings.signal_lost_s
+        is_heard = time.monotonic() - self.heard_at < self.patience_s
         stay.trailing = stay.vacant and is_heard and self.feed is not None
         self._wind_up("the stay has ended")
         ended = self.close_stay()
@@ -247,7 +271,7 @@ class LiveStream:
 
     def watch(self, now: float) -> None:
         """Check the signal against a monotonic clock. Call it several times a second."""
-        settings, record, wall = self._context.settings, self.record, time.time()
+        record, wall = self.record, time.time()
         self.changed |= self.account.tick(wall)
         self.timeline.keep_up(wall)
         if self.recorder is not None:
@@ -259,7 +283,7 @@ class LiveStream:
         elif record.ended:
             if silent_s > REJOIN_S:
                 self.release()
-        elif silent_s < settings.signal_lost_s:
+        elif silent_s < self.patience_s:
             self._behind.watch(self.faults, self.lag_s, now=now, heard_at=self.heard_at, at_s=self.now_s)
         elif record.stay.trailing:
             self._stand_empty()
@@ -391,18 +415,21 @@ class LiveStream:
             self.record.stay.doubts, self.changed = {}, True
             renew_doubts(self.faults, doubts, is_replay=self.record.is_replay, at_s=self.now_s)
         for result in results:
+            self._context.hub.publish(self.id, result)
             if result.reason in (None, "learning"):
                 self.changed |= self._presence.note_signal(time.time(), is_one_patients=fitted.is_one_patients)
             self.latest = result
-            self._context.hub.publish(self.id, result)
             self.trend.push(result)
             self.judge.push(result, history, threshold=fitted.detector.threshold)
             active = self.faults.active
             reason: Unmonitored | None = result.reason
             if reason is None and active and not result.alarm:
                 reason = "rate" if "rate" in active else "drift" if "drift" in active else None
+                reason = reason or ("gap" if self.judge.quality.doubt == "gaps" else None)
             self.changed |= account.switch(reason)
             account.position_s = result.end_s
+        if results and (inputs := fitted.detector.inputs) and not inputs.lived <= self.record.stay.live_inputs:
+            self.record.stay.live_inputs, self.changed = self.record.stay.live_inputs | inputs.lived, True
         if results and self.record.stay.unconfirmed:
             ask_who_it_is(self.faults, model=fitted.model, at_s=self.now_s)
         if results and fitted.misfit:

@@ -2,30 +2,32 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import functools
 import logging
+import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from ictus_service.ledger.book import Ledger
 from ictus_service.models.registry import Registry
 from ictus_service.runtime.logs import fields
-from ictus_service.schemas.streams import Attachment, Mark, Signal
+from ictus_service.schemas.streams import Attachment, LslOrigin, Mark, Signal
 from ictus_service.settings import MEGABYTE, Settings
 from ictus_service.streams.detectors import fit
 from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
-from ictus_service.streams.lsl_reader import Delivery, LslReader
 from ictus_service.streams.marks import add_senders_mark
 from ictus_signals import lsl
 from ictus_signals.errors import ChannelError, IctusError
-from ictus_signals.units import is_voltage
+from ictus_signals.lsl import Delivery
 
 _MOST_WAITING_BYTES = 64 * MEGABYTE
 _ENTRY_BYTES = 1024
+_LATEST_S = 1e12
 _log = logging.getLogger(__name__)
 
 Job = Callable[[], None]
@@ -52,7 +54,13 @@ class LslFeed:
         self.connected = False
         self.outcomes: asyncio.Queue[IctusError | None] = asyncio.Queue(1)
         """How the latest attempt to connect went."""
-        self.reader = LslReader(attachment, self)
+        origin = stream.record.origin
+        self.reader = lsl.Reader(
+            lsl.Options(**attachment.model_dump(exclude={"model", "rename"})),
+            self,
+            origin=lsl.Origin(**origin.model_dump()) if origin else None,
+            markers_host=stream.record.markers_host,
+        )
         self._attachment = attachment
         self._registry = registry
         self._settings = settings
@@ -61,11 +69,15 @@ class LslFeed:
         self._renew = renew
         self._loop = asyncio.get_running_loop()
         self._queue: asyncio.Queue[Job | Delivery | None] = asyncio.Queue()
+        self._n_queued = 0
+        """Those in the queue, and the one that is being worked on."""
         self._waiting_bytes = 0
         self._room = threading.Condition()
         self._released = asyncio.Event()
         self._last_failure: type[IctusError] | None = None
         self._offset = 0
+        self._rate_hz = 1.0
+        self._dates: list[lsl.Dates] = []
         self._counted = (0, 0, 0)
         self._signal_notes: list[str] = []
 
@@ -77,13 +89,15 @@ class LslFeed:
                 try:
                     if isinstance(item, Delivery):
                         await self._released.wait()
-                        await self._push(item)
+                        for _ in self._push(item):
+                            await asyncio.sleep(0)
                     else:
                         item()
                 except Exception:
-                    _log.exception("LSL samples could not be judged", extra=fields(stream=self.stream.id))
-                    self.stream.fail()
-                    self.reader.reconnecting.set()
+                    self._fail()
+                self._n_queued -= 1
+                if self._n_queued:
+                    await asyncio.sleep(0)
         finally:
             self.reader.stopping.set()
             await asyncio.to_thread(self.reader.join)
@@ -108,20 +122,32 @@ class LslFeed:
         self._released.set()
         self._queue.put_nowait(None)
 
-    def check(self, inlet: lsl.Inlet) -> Job:
+    def date_of(self, sample: int) -> float:
+        """See `Feed`."""
+        return lsl.date_of(sample - self._offset, self._dates, rate_hz=self._rate_hz)
+
+    def check(self, description: lsl.Description) -> Job:
         """See `Receiver`."""
-        signal, notes = self._describe(inlet)
+        signal = Signal(
+            model=self.stream.record.stay.model,
+            rate_hz=description.info.rate_hz,
+            channels=list(description.info.channels),
+            unit=self._attachment.unit or list(description.units),
+            rename=self._attachment.rename,
+            types=list(description.types),
+            exclude=list(description.exclude),
+        )
         try:
             strict = signal.model == self.stream.record.stay.asked
             fitted = fit(self._registry, signal.model, signal, self._settings, strict=strict)
         except ChannelError:
-            if inlet.labelled or self._attachment.channels is not None:
+            if description.is_labelled or signal.exclude:
                 raise
             raise ChannelError(
                 f"the outlet has no channel labels, and the model {signal.model!r} cannot find its own among "
                 f"ch1 to ch{len(signal.channels)}; label them, or give 'channels' in PUT /v1/streams/ID/lsl"
             ) from None
-        return functools.partial(self._post, functools.partial(self._open, History(signal), fitted, notes))
+        return functools.partial(self._post, functools.partial(self._open, History(signal), fitted, description))
 
     def deliver(self, delivery: Delivery) -> None:
         """See `Receiver`. While the queue is full, samples wait in liblsl, which drops the oldest."""
@@ -135,47 +161,49 @@ class LslFeed:
         """See `Receiver`."""
         self._post(functools.partial(self._conclude, error))
 
-    def mark(self, onset_s: float) -> None:
+    def act(self, event: lsl.Event) -> None:
         """See `Receiver`."""
-        self._post(functools.partial(self._mark, onset_s))
+        self._post(functools.partial(self._act, event))
 
-    def report_markers(self, error: IctusError | None) -> None:
+    def follow_markers(self, source: lsl.Source, *, for_good: bool) -> None:
         """See `Receiver`."""
-        self._post(functools.partial(self._note, f"No markers: {error}" if error else None))
+        self._post(functools.partial(self._follow_markers, source.hostname if for_good else None))
+
+    def report_markers(self, trouble: str) -> None:
+        """See `Receiver`."""
+        self._post(functools.partial(self._note, trouble))
 
     def _post(self, item: Job | Delivery) -> None:
         with contextlib.suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(self._queue.put_nowait, item)
+            self._loop.call_soon_threadsafe(self._arrive, item)
 
-    def _describe(self, inlet: lsl.Inlet) -> tuple[Signal, list[str]]:
-        attachment, count = self._attachment, len(inlet.info.channels)
-        if attachment.channels is not None and len(attachment.channels) != count:
-            raise lsl.LslError(f"{len(attachment.channels)} labels were given, but the LSL stream has {count} channels")
-        notes = []
-        if not inlet.labelled and attachment.channels is None:
-            notes.append(f"The outlet has no channel labels, so they are ch1 to ch{count}; give them as 'channels'")
-        units = list(inlet.units)
-        if attachment.unit is None and not any(map(is_voltage, units)) and not all(units):
-            # Microvolts are LSL's convention for EEG, and the amplitude check catches a wrong guess.
-            notes.append("The outlet declares no unit, so microvolts are assumed; give another as 'unit'")
-            units = [unit or "uV" for unit in units]
-        signal = Signal(
-            model=self.stream.record.stay.model,
-            rate_hz=inlet.info.rate_hz,
-            channels=attachment.channels or [label[:256] for label in inlet.info.channels],
-            unit=attachment.unit or [unit[:256] for unit in units],
-            rename=attachment.rename,
-        )
-        return signal, notes
+    def _arrive(self, item: Job | Delivery) -> None:
+        """Judge an ordinary chunk on the spot, if nothing waits before it."""
+        is_short = isinstance(item, Delivery) and sum(len(chunk.samples) for chunk in item.chunks) <= self._rate_hz
+        if isinstance(item, Delivery) and is_short and not self._n_queued and self._released.is_set():
+            try:
+                for _ in self._push(item):
+                    pass
+            except Exception:
+                self._fail()
+        else:
+            self._n_queued += 1
+            self._queue.put_nowait(item)
 
-    def _open(self, history: History, fitted: Fitted, notes: list[str]) -> None:
+    def _fail(self) -> None:
+        _log.exception("LSL samples could not be judged", extra=fields(stream=self.stream.id))
+        self.stream.fail()
+        self.reader.reconnecting.set()
+
+    def _open(self, history: History, fitted: Fitted, description: lsl.Description) -> None:
         before, signal = self.stream.record.signal, history.signal
         if before is not None and before.rate_hz != signal.rate_hz:
             self.stream = self._renew(self.stream)
         stream = self.stream
+        stream.record.origin, stream.changed = LslOrigin(**dataclasses.asdict(description.origin)), True
         # The time without signal stays in the count of samples, so stream time keeps step with the wall.
         away = max(1, round((time.monotonic() - stream.heard_at) * signal.rate_hz))
-        self._offset = stream.next_sample + (away if stream.next_sample else 0)
+        self._offset, self._rate_hz = stream.next_sample + (away if stream.next_sample else 0), signal.rate_hz
         self._counted = (0, 0, 0)
         same = before is not None and before.model_copy(update={"model": signal.model}) == signal
         if signal.model != stream.record.stay.model:  # the ward has decided otherwise since `check`
@@ -184,44 +212,59 @@ class LslFeed:
         elif not same or stream.detector is None:
             stream.describe(history, fitted)
             self._keeper.save([stream])
-        stream.notes = [*notes, *(note for note in stream.notes if note not in self._signal_notes)]
-        self._signal_notes = notes
+        stream.notes = [*description.notes, *(note for note in stream.notes if note not in self._signal_notes)]
+        self._signal_notes = list(description.notes)
         self._conclude(None)
 
     def _conclude(self, error: IctusError | None) -> None:
-        trouble = str(error) if error else None
         if not error or type(error) is not self._last_failure:
             level, event = (logging.WARNING, "LSL not read") if error else (logging.INFO, "LSL connected")
-            _log.log(level, event, extra=fields(stream=self.stream.id, reason=trouble))
+            _log.log(level, event, extra=fields(stream=self.stream.id, reason=error and str(error)))
         self._last_failure = type(error) if error else None
         self.connected = error is None
-        self.stream.trouble = trouble
+        # This goes into the ward's alert, which is no place for advice on networks.
+        fact = error.fact if isinstance(error, lsl.SourceNotFoundError) else str(error)
+        self.stream.trouble = fact if error else None
         if self.outcomes.full():
             self.outcomes.get_nowait()
         self.outcomes.put_nowait(error)
 
+    def _follow_markers(self, host: str | None) -> None:
+        self.stream.record.markers_host, self.stream.changed = host, True
+        self._note(None)
+
     def _note(self, text: str | None) -> None:
         self.stream.notes = [*self._signal_notes, *filter(None, [text])]
 
-    def _mark(self, onset_s: float) -> None:
-        if (signal := self.stream.record.signal) and 0 <= (at_s := onset_s + self._offset / signal.rate_hz) < 1e12:
-            add_senders_mark(self._ledger, self.stream, Mark(onset_s=round(at_s, 4)))
+    def _act(self, event: lsl.Event) -> None:
+        at_s = event.at_s + self._offset / self._rate_hz
+        if event.action != "seizure":
+            self.stream.blank(at_s, event.blank_s(self._attachment.blank_s))
+        elif 0 <= at_s < _LATEST_S:
+            duration_s = event.duration_s and min(event.duration_s, _LATEST_S)
+            add_senders_mark(self._ledger, self.stream, Mark(onset_s=round(at_s, 4), duration_s=duration_s))
+        else:
+            self._note(f"A marker was not used: it lies {-at_s:.1f} s before the first sample")
 
-    async def _push(self, delivery: Delivery) -> None:
-        stream = self.stream
-        with self._room:
-            self._waiting_bytes -= _size(delivery)
-            self._room.notify()
-        rate_hz = stream.record.signal.rate_hz if stream.record.signal else 1.0
-        second = int(rate_hz)
-        for first, samples in delivery.chunks:
-            for start in range(0, len(samples), second):
-                if start or not self._queue.empty():
-                    await asyncio.sleep(0)
-                if self.reader.stopping.is_set() or stream.detector is None:
-                    return
-                stream.push(self._offset + first + start, samples[start : start + second], sent_at=delivery.sent_at)
-        stream.rate.push(stream.next_sample, delivery.stamp, nominal_hz=rate_hz)
+    def _push(self, delivery: Delivery) -> Iterator[None]:
+        """Judge samples, and yield between their seconds so that the other beds can have a turn."""
+        stream, second, is_first = self.stream, int(self._rate_hz), True
+        self._dates = delivery.dates
+        try:
+            for first, samples in delivery.chunks:
+                for start in range(0, len(samples), second):
+                    if not is_first:
+                        yield
+                    if self.reader.stopping.is_set() or stream.detector is None:
+                        return
+                    stream.push(self._offset + first + start, samples[start : start + second], sent_at=delivery.sent_at)
+                    is_first = False
+        finally:
+            with self._room:
+                self._waiting_bytes -= _size(delivery)
+                self._room.notify()
+        if not math.isnan(delivery.stamp):
+            stream.rate.push(stream.next_sample, delivery.stamp, nominal_hz=self._rate_hz)
         stream.lag_s = delivery.backlog_s + max(0.0, time.time() - delivery.sent_at)
         counts = (delivery.repeated, delivery.reordered, delivery.clock_jumps)
         if counts != self._counted:

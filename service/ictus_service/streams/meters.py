@@ -23,6 +23,9 @@ _FASTEST_AMPLIFIER = 10.5
 _SATURATED = 0.4
 """A stream that keeps the service busy for this share of the time comes as fast as it is taken."""
 _CATCHING_UP_S = 120.0
+_SHORT = 0.9
+_BETWEEN_CHUNKS_S = 0.5
+_LONGEST_CHUNK_S = 10.0
 
 
 @dataclass
@@ -104,8 +107,29 @@ class RateMeter:
         return f"Samples arrive at {rate_hz:.2f} Hz, but the stream declares {nominal_hz:g} Hz"
 
 
+class ChunkMeter:
+    """How much signal a sender has pushed in one go, and so how long it will be silent."""
+
+    def __init__(self) -> None:
+        self._began = self._ended = -math.inf
+        self._signal_s = self._most_s = 0.0
+
+    def push(self, signal_s: float, now: float) -> None:
+        """Note a frame."""
+        if (silent_s := now - self._ended) > _BETWEEN_CHUNKS_S:
+            self._began, self._signal_s, self._most_s = now, 0.0, min(2 * silent_s, _LONGEST_CHUNK_S)
+        self._ended = now
+        self._signal_s += signal_s
+
+    @property
+    def chunk_s(self) -> float:
+        """The latest chunk's length; 0 for a steady flow, or for a file that is pushed at once."""
+        is_chunk = self._signal_s <= self._most_s and self._ended - self._began < 2 * _BETWEEN_CHUNKS_S
+        return self._signal_s if is_chunk else 0.0
+
+
 class Pace(NamedTuple):
-    """Seconds of signal for each second on the wall. It is `steady` if only a sample clock can explain it."""
+    """Seconds of signal for each second on the wall. It is `steady` if only a sample clock or losses explain it."""
 
     ratio: float
     steady: bool
@@ -158,7 +182,7 @@ class PaceMeter:
             self._least_delay_s = last[0] - last[1]
         self._least_delay_s = min(self._least_delay_s, first[0] - first[1])
         paced_by_us = (last[2] - first[2]) / (last[0] - first[0]) > _SATURATED or ratio > _FASTEST_AMPLIFIER
-        steady = (fast or slow) and max(ratios) < _STEADY * min(ratios)
+        steady = (fast or slow) and (max(ratios) < _STEADY * min(ratios) or max(ratios) < _SHORT)
         return Pace(ratio, steady and not paced_by_us and not (catching_up and was_behind))
 
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, model_validator
 from ictus_models.delay import DelayTracker
 from ictus_service.schemas.common import released_id
 from ictus_service.schemas.stays import MarkFacts
-from ictus_service.schemas.streams import Attachment, Delays, ScoredMark, Signal
+from ictus_service.schemas.streams import Attachment, Delays, LslOrigin, ScoredMark, Signal
 from ictus_service.storage.damage import decode
 from ictus_service.streams.stay import Stay
 
@@ -39,6 +39,11 @@ class StreamRecord(BaseModel):
     lsl: Attachment | None = None
     given: Attachment | None = None
     """What `--lsl` asked for. While that stays the same, changes made through the API outlive a restart."""
+    origin: LslOrigin | None = None
+    markers_host: str | None = None
+    bridged: bool = False
+    blanks: list[tuple[int, int]] = []
+    """The recent and coming spans of samples with stimulation. The detectors hold this very list."""
     started_at: datetime = Field(default_factory=lambda: datetime.now(UTC))
     saved_at: datetime = Field(default_factory=lambda: datetime.now(UTC))
     next_sample: int = 0
@@ -73,6 +78,11 @@ class StreamRecord(BaseModel):
     def is_replay(self) -> bool:
         """Whether its sender says that it is a recording."""
         return self.replay or (self.lsl is not None and self.lsl.replay)
+
+    @property
+    def is_from_lsl(self) -> bool:
+        """Whether an LSL outlet is behind it, here or at a bridge."""
+        return self.bridged or self.lsl is not None
 
     def seconds(self, index: int) -> float:
         """Return the stream time of a sample."""

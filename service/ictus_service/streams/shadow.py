@@ -69,6 +69,7 @@ class ShadowRun:
         elif self._making is not None and self._making.done():
             self._detector, self._making, shadow.trouble = self._making.result(), None, None
             self._detector.threshold = shadow.threshold or self._detector.threshold
+            self._detector.blanks = self._record.blanks
             # After a restart the signal is sent again, and what it shows has been listed already.
             listed = self._context.ledger.of_kind(Detection, self._record.stay.admission.id)
             own = (each for each in listed if (each.origin, each.run_id) == (shadow.id, self._record.run_id))

@@ -3,6 +3,7 @@
 from ictus_service.schemas.streams import Counts, Stream, StreamState
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.meters import summarise
+from ictus_signals.channels import format_labels
 
 
 def state_of(stream: LiveStream) -> StreamState:
@@ -30,7 +31,9 @@ def status_of(stream: LiveStream, *, node: str) -> Stream:
     record, signal, detector = stream.record, stream.record.signal, stream.detector
     state, stay = state_of(stream), record.stay
     latest = None if state == "no_signal" else stream.latest
-    warnings = [stream.trouble, signal and stream.rate.warning(signal.rate_hz), *stream.notes]
+    dead = detector.inputs.dead_labels if detector and detector.inputs else []
+    set_aside = dead and f"Set aside as unused, with no signal in this stay: {format_labels(dead, most=32)}"
+    warnings = [stream.trouble, signal and stream.rate.warning(signal.rate_hz), set_aside, *stream.notes]
     return Stream(
         id=record.id,
         state=state,
@@ -43,7 +46,7 @@ def status_of(stream: LiveStream, *, node: str) -> Stream:
         rate_hz=signal.rate_hz if signal else None,
         measured_rate_hz=stream.rate.rate_hz,
         channels=signal.channels if signal else [],
-        used_channels=list(detector.channels) if detector else [],
+        used_channels=[label for label in detector.channels if label not in dead] if detector else [],
         started_at=record.started_at,
         next_sample=stream.next_sample,
         end_s=stream.latest.end_s if stream.latest else None,
@@ -65,4 +68,7 @@ def status_of(stream: LiveStream, *, node: str) -> Stream:
         admitted_at=stay.admission.admitted_at,
         pause=stay.pause,
         custom_threshold=stay.threshold is not None,
+        release_s=detector.release_s if detector else stay.release_s,
+        custom_release=stay.release_s is not None,
+        lsl_origin=None if record.ended else record.origin,
     )

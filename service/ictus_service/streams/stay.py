@@ -24,6 +24,9 @@ class Stay(BaseModel):
     chosen: bool = False
     """Whether it was the ward that chose the model."""
     threshold: float | None = None
+    release_s: float | None = None
+    live_inputs: set[str] = set()
+    """The channels that have had signal. If one is flat after a restart, it has failed, and is not just unused."""
     shadow: Shadow | None = None
     pause: Pause | None = None
     vacant: bool = False

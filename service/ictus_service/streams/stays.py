@@ -120,9 +120,19 @@ class Stays:
         async with self._ward.turn(stream_id):
             stream = self._ward.get(stream_id)
             stream.record.stay.threshold = threshold
-            stream.apply_threshold()
+            stream.tune_detector()
             stream.note("threshold", by=by)
             _log.info("threshold changed", extra=fields(stream=stream_id, threshold=threshold))
+            return stream
+
+    async def set_release(self, stream_id: str, release_s: float | None, *, by: str) -> LiveStream:
+        """Set how long the alarm takes to fall, or with None put that back to the model's own."""
+        async with self._ward.turn(stream_id):
+            stream = self._ward.get(stream_id)
+            stream.record.stay.release_s = release_s
+            stream.tune_detector()
+            stream.note("release", by=by)
+            _log.info("release changed", extra=fields(stream=stream_id, release_s=release_s))
             return stream
 
     async def pause(self, stream_id: str, pausing: Pausing, *, by: str) -> LiveStream:

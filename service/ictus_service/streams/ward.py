@@ -79,6 +79,7 @@ class Ward:
                 stream.describe(history, fitted)
             if self.streams.get(stream_id) is not stream:
                 raise TakenError(f"stream {stream_id!r} was taken away while it was being opened; connect again")
+            stream.record.bridged = hello.bridged
             stream.connect(feed, replay=hello.replay)
             self._keeper.save([stream])
             await self.peers.share_stream(stream_id)
@@ -288,7 +289,8 @@ class Ward:
 
     def _renew(self, old: LiveStream) -> LiveStream:
         feed, old.feed = old.feed, None
-        stream = self._install(self._new_run(old.id, old.record.model, lsl=old.record.lsl, given=old.record.given))
+        kept = {name: getattr(old.record, name) for name in ("lsl", "given", "origin", "markers_host")}
+        stream = self._install(self._new_run(old.id, old.record.model, **kept))
         stream.feed = feed
         return stream
 
@@ -298,7 +300,7 @@ class Ward:
             raise ConflictError(f"stream {stream.id!r} is attached to LSL; detach it, or use another id")
         deadline = time.monotonic() + _VACATE_S
         while stream.feed is not None and run != stream.record.run:
-            if time.monotonic() - stream.heard_at > self._settings.signal_lost_s:
+            if time.monotonic() - stream.heard_at > stream.patience_s:
                 break
             if time.monotonic() > deadline:
                 raise TakenError(f"another client is sending stream {stream.id!r}; stop it, or use another id")

@@ -1,13 +1,15 @@
 """Reading from an outlet, with raw timestamps and without liblsl's own recovery, which ignores rate and labels."""
 
 import contextlib
-import re
+import math
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ictus_signals.declared import FIELDS, Counts, Declared, declared
+from ictus_signals.events import Decoder
 from ictus_signals.lsl.discovery import Source
 from ictus_signals.lsl.library import LslError, SourceLostError, pylsl
 from ictus_signals.stream import Samples, StreamInfo
@@ -16,31 +18,39 @@ _OPEN_TIMEOUT_S = 5.0
 _BUFFER_S = 360
 _BUFFER_VALUES = 64_000_000
 _PULL_VALUES = 250_000
-_ONSET = re.compile(r"(?<![a-z])(?:sz|seizure|onset)(?![a-z])")
-_NOT_ONSET = re.compile(r"(?<![a-z])(?:end(?:s|ed)?|off(?:set)?|stop(?:s|ped)?|over|no|stim[a-z]*|trial)(?![a-z])")
+_PULL_MARKERS = 256
+_IRREGULAR_HZ = 100
+"""liblsl sizes the buffer of a stream without a rate as if it had this one."""
 
 
-def is_onset_marker(text: str) -> bool:
-    """Tell whether a marker's text announces a seizure: `seizure`, `sz_foc_a` or `Onset`, but not `seizure end`."""
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()
-    return bool(_ONSET.search(words)) and not _NOT_ONSET.search(words)
+class Marker(NamedTuple):
+    """An event, on its outlet's clock. A number is written out as its text."""
+
+    text: str
+    stamp: float
+    duration_s: float | None = None
 
 
-class _Subscription:
-    def __init__(self, source: Source, *, buffer_s: int) -> None:
+class Subscription:
+    """What signals and markers have in common. Making one asks the outlet for nothing."""
+
+    def __init__(self, source: Source, *, buffer_s: int = 1) -> None:
         self.source = source
         self._library = pylsl()
         self._inlet = self._library.StreamInlet(source.handle, max_buflen=buffer_s, recover=False, as_numpy=True)
+        self._gone = (self._library.util.LostError, self._library.util.TimeoutError)
 
     def open(self) -> None:
         """Subscribe. Everything that the outlet pushes from now on is delivered."""
         with self._watching():
             self._inlet.open_stream(_OPEN_TIMEOUT_S)
 
-    def clock_offset_s(self) -> float:
-        """Return what to add to a stamp to get this machine's LSL time. The first call blocks for about a second."""
-        with self._watching():
-            return float(self._inlet.time_correction(_OPEN_TIMEOUT_S))
+    def clock_offset_s(self, *, timeout_s: float = 0.0) -> float | None:
+        """Return what to add to a stamp to get this machine's LSL time. It is known a second after the first call."""
+        try:
+            return float(self._inlet.time_correction(timeout_s))
+        except self._gone:
+            return None
 
     def close(self) -> None:
         """Unsubscribe."""
@@ -53,32 +63,49 @@ class _Subscription:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _read_channels(self) -> list[Declared]:
+        with self._watching():
+            description = self._inlet.info(_OPEN_TIMEOUT_S)
+        # pylsl's own getters print to standard output when the description lists too few channels.
+        channels, integers = [], np.issubdtype(self._inlet.np_dtype, np.integer)
+        channel = description.desc().child("channels").child("channel")
+        for _ in range(self.source.n_channels):
+            channels.append(declared({name: _text(channel, name) for name in FIELDS}, integers=integers))
+            channel = channel.next_sibling("channel")
+        return channels
+
     @contextlib.contextmanager
     def _watching(self) -> Iterator[None]:
         try:
             yield
-        except (self._library.util.LostError, self._library.util.TimeoutError):
-            raise SourceLostError(f"the LSL stream {self.source.name!r} has gone; check the amplifier") from None
+        except self._gone:
+            raise self._lost() from None
+
+    def _lost(self) -> SourceLostError:
+        return SourceLostError(f"the LSL stream {self.source.name!r} has gone; check the amplifier")
 
 
-class Inlet(_Subscription):
-    """A signal. Making it reads the description; `open`, or a `with` block, subscribes.
+class Inlet(Subscription):
+    """A signal, at `rate_hz` if not at its own. Making it reads the description; `open`, or a `with` block, subscribes.
 
-    Channels without a label are called `ch1`, `ch2` and so on. `units` are as the outlet spells them, or blank.
+    Channels without a label are called `ch1`, `ch2` and so on.
     """
 
-    def __init__(self, source: Source) -> None:
-        if source.is_text or not source.rate_hz > 0 or source.n_channels < 1:
-            raise LslError(f"the LSL stream {source.name!r} has text or no regular rate; choose an EEG stream")
+    def __init__(self, source: Source, *, rate_hz: float | None = None) -> None:
+        if source.is_text or source.n_channels < 1:
+            raise LslError(f"the LSL stream {source.name!r} has text; choose an EEG stream")
+        if not 0 < (rate_hz := rate_hz or source.rate_hz) < math.inf:
+            raise LslError(
+                f"the LSL stream {source.name!r} declares no regular rate; if it is EEG, give the rate as 'rate_hz' "
+                "(bridge: --rate)"
+            )
         # liblsl allocates in proportion to the buffer, so dense streams get a shorter one.
-        buffer_s = int(np.clip(_BUFFER_VALUES / (source.rate_hz * source.n_channels), 10, _BUFFER_S))
-        super().__init__(source, buffer_s=buffer_s)
-        with self._watching():
-            description = self._inlet.info(_OPEN_TIMEOUT_S)
-        labels = _channel_field(description, "label", source.n_channels)
-        self.labelled = any(labels)
-        self.info = StreamInfo(source.rate_hz, tuple(label or f"ch{n}" for n, label in enumerate(labels, start=1)))
-        self.units = _channel_field(description, "unit", source.n_channels)
+        buffer_s = np.clip(_BUFFER_VALUES / (rate_hz * source.n_channels), 10, _BUFFER_S)
+        super().__init__(source, buffer_s=math.ceil(buffer_s * rate_hz / (source.rate_hz or _IRREGULAR_HZ)))
+        self.channels = self._read_channels()
+        labels = tuple(channel.label or f"ch{number}" for number, channel in enumerate(self.channels, start=1))
+        self.info = StreamInfo(rate_hz, labels)
+        self.counts = Counts(self.channels)
         self._most = max(1, _PULL_VALUES // source.n_channels)
         self._buffer = np.empty((self._most, source.n_channels), self._inlet.np_dtype)
 
@@ -87,7 +114,8 @@ class Inlet(_Subscription):
         with self._watching():
             samples, stamps = self._inlet.pull_chunk(timeout_s, self._most, self._buffer, min_samples=1)
         with np.errstate(over="ignore"):
-            return samples.astype(np.float32), stamps.copy()
+            samples = self.counts.push(samples).astype(np.float32)
+        return samples, stamps.copy() if self.source.rate_hz else _spread(stamps, self.info.rate_hz)
 
     @property
     def backlog_s(self) -> float:
@@ -95,26 +123,32 @@ class Inlet(_Subscription):
         return float(self._inlet.samples_available()) / self.info.rate_hz
 
 
-class MarkerInlet(_Subscription):
-    """A stream of text markers."""
+class MarkerInlet(Subscription):
+    """A stream of markers: texts, numeric codes, or mne-lsl's annotations."""
 
     def __init__(self, source: Source) -> None:
-        if not source.is_text:
-            raise LslError(f"the LSL stream {source.name!r} carries numbers; choose a stream of text markers")
         super().__init__(source, buffer_s=_BUFFER_S)
+        labels = [] if source.is_text else [channel.label for channel in self._read_channels()]
+        self.decoder = Decoder(source.type, labels, is_sampled=source.rate_hz > 0)
 
-    def pull(self, *, timeout_s: float) -> tuple[str, float] | None:
-        """Block until there is a marker, and return its text and stamp, or None if there is none in time."""
+    def pull(self, *, timeout_s: float) -> list[Marker]:
+        """Block until there is a sample, and return the markers of all that wait."""
         with self._watching():
-            values, stamp = self._inlet.pull_sample(timeout_s)
-        return None if stamp is None else (b" ".join(values).decode(errors="replace"), float(stamp))
+            rows, stamps = self._inlet.pull_chunk(timeout_s, _PULL_MARKERS, min_samples=1)
+        if self.source.is_text:
+            texts = (b" ".join(row).decode(errors="replace") for row in rows)
+            return [Marker(text, float(stamp)) for text, stamp in zip(texts, stamps, strict=True)]
+        return [Marker(text, float(stamps[row]), duration_s) for row, text, duration_s in self.decoder.push(rows)]
 
 
-def _channel_field(description: Any, name: str, count: int) -> tuple[str, ...]:
-    # pylsl's own getters print to standard output when the description lists too few channels.
-    values = []
-    channel = description.desc().child("channels").child("channel")
-    for _ in range(count):
-        values.append(channel.child_value(name).strip())
-        channel = channel.next_sibling("channel")
-    return tuple(values)
+def _text(element: Any, name: str) -> str:
+    try:
+        return str(element.child_value(name))
+    except UnicodeDecodeError as error:  # Windows programs write µV in their code page
+        return error.object.decode("cp1252", errors="replace")
+
+
+def _spread(stamps: NDArray[np.float64], rate_hz: float) -> NDArray[np.float64]:
+    """Without a rate, liblsl gives all of a chunk one stamp. Count back from its last sample, as it would with one."""
+    lasts = np.flatnonzero(np.diff(stamps, append=np.nan) != 0)
+    return stamps - (np.repeat(lasts, np.diff(lasts, prepend=-1)) - np.arange(len(stamps))) / rate_hz

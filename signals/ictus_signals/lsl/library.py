@@ -28,7 +28,11 @@ class LslError(IctusError):
 
 
 class SourceNotFoundError(LslError):
-    """No outlet answers to a name."""
+    """No outlet answers to a name. `fact` says so without the `advice`, which is for whoever sets things up."""
+
+    def __init__(self, fact: str, *, advice: str) -> None:
+        super().__init__(f"{fact} ({advice})")
+        self.fact = fact
 
 
 class SourceLostError(LslError):

@@ -291,5 +291,21 @@ class Timeline:
         return chunk
 
 
+class ArrivalTimeline(Timeline):
+    """For an outlet whose stamps are of no use. Samples count as contiguous, but for a silence that none makes up."""
+
+    def push(self, samples: Samples, stamps: Stamps, *, now_s: float, drained: bool = True) -> list[Chunk]:
+        """Return the samples at once, with the last one stamped `now_s`."""
+        self.stamps = []
+        if not len(stamps):
+            return []
+        stamps = now_s - np.arange(len(stamps) - 1.0, -1, -1) / self.rate_hz
+        if math.isnan(self._last_stamp):
+            self._start_segment(stamps[0])
+        elif (silent_s := stamps[0] - self._last_stamp) > _LONGEST_CHUNK_S:
+            self._skip(round(silent_s * self.rate_hz), stamps[0])
+        return [self._accept(samples, stamps)]
+
+
 def _rounding_s(stamp: float) -> float:
     return _ROUNDING_S + 4 * math.ulp(stamp)

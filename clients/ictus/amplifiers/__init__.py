@@ -1,0 +1,1 @@
+"""What runs beside an amplifier: the bridge, its outlets, and the check of a stream."""

@@ -1,0 +1,72 @@
+"""Each bed's results over LSL."""
+
+import asyncio
+import logging
+from collections.abc import Mapping
+
+from ictus_models.results import EpochResult
+from ictus_service.runtime.logs import fields
+from ictus_service.schemas.alerts import Alert
+from ictus_service.streams.live import LiveStream
+from ictus_signals import lsl
+
+_log = logging.getLogger(__name__)
+
+
+class Outlets:
+    """Follows the beds of this node. A bed keeps its outlets from run to run, so that inlets stay connected."""
+
+    def __init__(self, streams: Mapping[str, LiveStream], *, node: str, most: int) -> None:
+        self._streams = streams
+        self._node = node
+        self._most = most
+        self._beds: dict[str, lsl.ResultOutlets] = {}
+        self._failed = False
+
+    def push_epoch(self, stream_id: str, result: EpochResult) -> None:
+        """Publish an epoch, before its alert is stored."""
+        if (outlets := self._beds.get(stream_id)) and (stream := self._streams.get(stream_id)) and stream.feed:
+            stamp = stream.feed.date_of(result.end_sample - 1)
+            outlets.push_epoch(result.end_s, result.p_ictal, result.p_early, result.score, result.alarm, stamp)
+
+    def push_alert(self, alert: Alert) -> None:
+        """Publish a change that has been stored."""
+        if outlets := self._beds.get(alert.stream or ""):
+            outlets.push_alert(vars(alert))
+
+    async def keep_up(self) -> None:
+        """Open and close outlets as beds come and go. Call it several times a second."""
+        for stream_id, outlets in list(self._beds.items()):
+            stream = self._streams.get(stream_id)
+            if stream is None or stream.latest is None or stream.record.ended:
+                outlets.withdraw()
+            if stream is None or (stream.record.ended and len(self._beds) >= self._most and self._unserved()):
+                await asyncio.to_thread(self._beds.pop(stream_id).close)
+        for stream_id in self._unserved()[: self._most - len(self._beds)]:
+            try:
+                self._beds[stream_id] = await asyncio.to_thread(lsl.ResultOutlets, stream_id, publisher=self._node)
+            except RuntimeError as error:
+                if not self._failed:
+                    _log.error("no LSL outlet could be opened", extra=fields(stream=stream_id, reason=str(error)))
+                self._failed = True
+                return
+        self._failed = False
+
+    async def close(self) -> None:
+        """Withdraw every outlet."""
+        while self._beds:
+            await asyncio.to_thread(self._beds.popitem()[1].close)
+
+    def problems(self) -> list[str]:
+        """Say if beds go without."""
+        if (self._failed or len(self._beds) >= self._most) and (count := len(self._unserved())):
+            why = "they could not be opened" if self._failed else f"the limit is {self._most} (max_lsl_out_beds)"
+            return [f"{count} beds have no LSL outlets, since {why}"]
+        return []
+
+    def _unserved(self) -> list[str]:
+        return [
+            name
+            for name, stream in self._streams.items()
+            if name not in self._beds and (not stream.record.ended or stream.record.stay.admission.patient)
+        ]
