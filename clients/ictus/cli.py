@@ -11,7 +11,7 @@ from ictus.terminal import printable, tolerate_code_pages
 from ictus_signals.errors import IctusError
 
 _COMMANDS = (
-    *("demo", "simulate", "inspect", "train", "detect", "evaluate", "recipes", "study"),
+    *("demo", "simulate", "inspect", "view", "train", "detect", "evaluate", "recipes", "study"),
     *("serve", "token", "replay", "watch", "bridge", "export"),
 )
 
