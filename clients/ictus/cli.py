@@ -12,7 +12,7 @@ from ictus_signals.errors import IctusError
 
 _COMMANDS = (
     *("demo", "simulate", "inspect", "view", "train", "detect", "evaluate", "recipes", "study"),
-    *("serve", "token", "replay", "watch", "bridge", "export"),
+    *("serve", "token", "replay", "watch", "bridge", "lsl", "export"),
 )
 
 app = typer.Typer(
