@@ -20,6 +20,7 @@ ALLOWED = {
         "POST /v1/predict",
         "POST /v1/streams/{id}/marks",
     ],
+    "ingest admin": ["PUT /v1/streams/{id}/blanking", "DELETE /v1/streams/{id}/blanking"],
     "view admin": [
         "GET /metrics",
         "GET /v1/nodes",
@@ -77,6 +78,7 @@ ALLOWED = {
         "PUT /v1/streams/{id}/files/{name}",
         "DELETE /v1/streams/{id}/files/{name}",
         "PUT /v1/streams/{id}/threshold",
+        "PUT /v1/streams/{id}/release",
         "POST /v1/streams/{id}/admission",
         "DELETE /v1/streams/{id}/admission",
         "DELETE /v1/admissions/{id}",
