@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from ictus.teaching.recorded import RecordedRun
 from ictus_service.archive.blocks import PACK_SUFFIX, Block, Layout, pack
+from ictus_service.schemas.streams import Signal
 
 LAYOUT = Layout(rate_hz=10.0, channels=("A1", "ECG", "A2"), units=("mV", "uV", "uV"))
 pieces = st.lists(st.tuples(st.integers(0, 900), st.integers(1, 15), st.booleans()), min_size=1, max_size=6)
@@ -24,3 +25,10 @@ def test_each_sample_comes_once_and_in_order_however_files_overlap(tmp_path_fact
         read += range(first, first + len(samples))
         np.testing.assert_array_equal(samples, np.outer(read[-len(samples) :], [1, 1000]))
     assert read == sorted(written & set(range(start, start + length)))
+
+
+def test_channels_are_those_that_a_model_on_the_bed_would_get(tmp_path):
+    (tmp_path / "0.pco").write_bytes(LAYOUT.line() + Block.of(LAYOUT, 0, np.ones((10, 3), np.float32)).stored())
+    signal = Signal(model="any", rate_hz=10, channels=LAYOUT.channels, rename={"ECG": "B1"}, exclude=["A1"])
+    run = RecordedRun("run", [tmp_path / "0.pco"], signal)
+    assert [run.channels[index].label for index in run.eeg] == ["B1", "A2"]

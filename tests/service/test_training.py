@@ -35,6 +35,7 @@ def stay(client):
     epochs = []
     client.admit("taught", PSEUDONYM)
     with open_bed(client, "taught", on_epoch=epochs.append) as stream:
+        client.request("PUT", "/v1/streams/taught/blanking", json={"start_s": 200, "duration_s": 10})
         play(stream, 2400, [(4, 14), (400, 20), (900, 20), (1400, 20), (1900, 20)], take=1)
         client.pause("taught", 600, "Stimulation")
         play(stream, 100, [(40, 20)], take=2)
@@ -45,6 +46,7 @@ def stay(client):
         assert not client.trainings("taught")["advice"]["suggested"]
         client.review(alerts[0]["id"], "confirmed")
         client.mark("taught", 900, duration_s=20)
+        client.mark("taught", 1500)
         client.mark("taught", 1900)
         client.mark("taught", 2440, duration_s=20)
         advice, stages = client.trainings("taught")["advice"], []
@@ -62,13 +64,14 @@ def test_it_learns_from_what_is_reviewed_and_compares_both_models_on_that(client
     assert job["current"]["delays_s"] == [1, stay["alerts"][1]["alarm_s"] - 900], "as it did live"
     assert (job["candidate"]["detected"], job["current"]["detected"]) == (2, 2)
     assert (job["candidate"]["false_alarms"], job["current"]["false_alarms"]) == (1, 0), "the unseen seizure"
-    # Up to a minute or so before each event, from five minutes after it, and none of the pause.
-    calm_s = 342 + (890 - 733) + (1313 - 1220) + (1813 - 1733) + (2400 - 2233)
+    assert 4 < job["candidate"]["false_alarms_at"][0]["start_s"] < 10
+    # Up to a minute or so before each event, from five minutes after it, and nothing paused or blanked.
+    calm_s = 342 + (890 - 733) + (1313 - 1220) + (2400 - 2233) - 11
     for figures in (job["candidate"], job["current"]):
         assert 3600 * figures["background_h"] == pytest.approx(calm_s, abs=6)
     notes = " ".join(job["notes"])
     assert all(
-        words in notes for words in ("too little to estimate", "1 not reviewed", "1 marked with no end", "pause")
+        words in notes for words in ("too little to estimate", "2 not reviewed", "1 marked with no end", "pause")
     )
     shares = [each["share"] for each in stay["stages"]]
     assert (shares == sorted(shares), shares[-1] > 0.4) == (True, True)
@@ -93,12 +96,12 @@ def test_unseen_seizure_is_offered_and_its_review_suggests_training_again(client
     )
     with pytest.raises(RefusedError, match="outside the clip"):
         client.review_detection("taught", found["id"], "confirmed", offset_s=1000)
-    assert len(client.marks("taught")) == 3, "a refused review leaves no mark"
+    assert len(client.marks("taught")) == 4, "a refused review leaves no mark"
     client.review_detection("taught", found["id"], "rejected")
     assert client.trainings("taught")["advice"] == {"suggested": False, "seizures": 0, "rejections": 1}
     reviewed = client.review_detection("taught", found["id"], "confirmed", onset_s=4, offset_s=18)
     first, *others = client.marks("taught")
-    assert (first["id"], first["onset_s"], first["duration_s"], len(others)) == (reviewed["mark"], 4, 14, 3)
+    assert (first["id"], first["onset_s"], first["duration_s"], len(others)) == (reviewed["mark"], 4, 14, 4)
     assert client.trainings("taught")["advice"] == {"suggested": True, "seizures": 1, "rejections": 0}
 
 

@@ -18,9 +18,9 @@ from ictus_signals.intervals import Interval, common, total_s, united, without
 from ictus_signals.stream import Seizure
 from ictus_training.teaching.lessons import Excerpted, Lesson
 
-_UNTAUGHT = ("paused", "rate")
+_UNTAUGHT = ("paused", "blanked", "rate")
 """Unmonitored time whose signal teaches nothing true."""
-_AROUND_PAUSE_S = 2.0
+_AFTER_PAUSE_S = 1.0
 _ONSET_DOUBT_S = 10.0
 """Before an onset that somebody has set. Any other has the export's wider margin."""
 _SHORT_AFTERMATH_S, _LITTLE_BACKGROUND_S = 120.0, 600.0
@@ -53,11 +53,11 @@ def read_stay(stay: StayRecord, signal: Signal | None, notes: list[str]) -> list
     elsewhere = labelling.seizures_of_other_runs(events, [_placed(run, recordings[run.id]) for run in stay.runs])
 
     def taught(run: Run, aftermath_s: float, left_out: Counter[str]) -> Taught:
-        barred = [
-            Interval(min(spell.start_s, run.position_at(spell.start_at)), spell.end_s).widened(0, _AROUND_PAUSE_S)
-            for spell in spells
-            if spell.run_id == run.id and spell.reason in _UNTAUGHT
-        ]
+        barred = []
+        for spell in spells:
+            if spell.run_id == run.id and spell.reason in _UNTAUGHT:
+                backlog_s = 0.0 if stay.is_replayed or spell.reason != "paused" else run.position_at(spell.end_at)
+                barred.append(Interval(spell.start_s, max(spell.end_s, backlog_s) + _AFTER_PAUSE_S))
         if doubted_since is not None:  # it may be another patient's
             barred.append(Interval(run.position_at(doubted_since) - LEAD_S, math.inf))
         recording = Excerpted(recordings[run.id], without(recordings[run.id].segments_s, barred))

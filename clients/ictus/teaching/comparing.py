@@ -6,7 +6,7 @@ from statistics import median
 from ictus.teaching.classes import Taught
 from ictus_models.model import Model
 from ictus_service.ledger.documents import moment_of
-from ictus_service.schemas.trainings import ComparedSeizure, Figures
+from ictus_service.schemas.trainings import ComparedSeizure, Figures, Moment
 from ictus_signals.intervals import total_s
 from ictus_training.teaching.candidate import Candidate
 from ictus_training.teaching.traces import Trace, outcome_at
@@ -34,7 +34,7 @@ def figures(model: Model, threshold: float, traces: Sequence[Trace], record: Seq
     """Score a model's traces."""
     outcome = outcome_at(threshold, model, traces, [each.lesson for each in record])
     found_s = [delay_s for delay_s in outcome.delays_s if delay_s is not None]
-    times = (moment_of(record[index].run.time_of(at_s)) for index, at_s in outcome.false_alarms[:_MOST_TIMES])
+    alarms = ((record[index].run, at_s) for index, at_s in outcome.false_alarms[:_MOST_TIMES])
     background_s = sum(total_s(each.lesson.background) for each in record)
     return Figures(
         threshold=threshold,
@@ -45,7 +45,9 @@ def figures(model: Model, threshold: float, traces: Sequence[Trace], record: Seq
         background_h=round(background_s / 3600, 4),
         judged_h=round(min(outcome.judged_s, background_s) / 3600, 4),
         delays_s=outcome.delays_s,
-        false_alarms_at=[at for at in times if at is not None],
+        false_alarms_at=[
+            Moment(run_id=run.id, start_s=at_s, end_s=None, at=moment_of(run.time_of(at_s))) for run, at_s in alarms
+        ],
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ictus_service.archive import reading
 from ictus_service.archive.blocks import Block, Layout, Source
 from ictus_service.schemas.streams import Signal
+from ictus_service.streams.detectors import left_out_of
 from ictus_signals.channels import looks_like_eeg, renamed
 from ictus_signals.intervals import Interval, total_s, united
 from ictus_signals.recording import NOT_A_VOLTAGE, NOT_EEG_BY_NAME, Channel, Recording
@@ -40,9 +41,10 @@ class RecordedRun(Recording):
         self._reached_s = list(accumulate((piece.stop_s for piece, _ in self._files), max))
         self.segments_s = united((piece for piece, _ in self._files), bridged_s=_BRIDGED_S)
         labels = renamed(self._layout.channels, signal.rename if signal else {})
+        excluded = left_out_of(signal) if signal else []
         self.channels = [
-            Channel(label, self._layout.rate_hz, unit, _why_unused(label, unit))
-            for label, unit in zip(labels, self._layout.units, strict=True)
+            Channel(label, self._layout.rate_hz, unit, "excluded" if sent_as in excluded else _why_unused(label, unit))
+            for label, sent_as, unit in zip(labels, self._layout.channels, self._layout.units, strict=True)
         ]
 
     def chunks(self, picks: Sequence[int], *, start_s: float = 0.0, stop_s: float | None = None) -> Iterator[Chunk]:

@@ -22,6 +22,15 @@ class TrainingRequest(Signed):
     assume_seizure_free: bool = Field(False, description="Of added recordings that have no labels")
 
 
+class Moment(BaseModel):
+    """A stretch of a run."""
+
+    run_id: str
+    start_s: float
+    end_s: float | None
+    at: datetime | None = Field(description="`start_s` by the clock")
+
+
 class Figures(BaseModel):
     """How a model does on the record at one threshold. What could not be held out of its training is null."""
 
@@ -33,16 +42,7 @@ class Figures(BaseModel):
     background_h: float
     judged_h: float = Field(description="As much of `background_h` as the model could judge")
     delays_s: list[float | None] = Field(description="For each of the training's `seizures`; null if it is not found")
-    false_alarms_at: list[datetime] = Field([], description="The first 200; left out of the `curve`")
-
-
-class Moment(BaseModel):
-    """A stretch of a run."""
-
-    run_id: str
-    start_s: float
-    end_s: float | None
-    at: datetime | None = Field(description="`start_s` by the clock")
+    false_alarms_at: list[Moment] = Field([], description="The first 200; left out of the `curve`")
 
 
 class ComparedSeizure(Moment):

@@ -40,7 +40,7 @@ function fate(figures, index) {
 function falseAlarms(bed, title, figures) {
   if (!figures?.false_alarms_at.length) return null;
   const times = figures.false_alarms_at;
-  const links = times.map((at) => h("li", {}, h("a", { href: path`#/record/${bed}?at=${at}` }, dateAndTime(at))));
+  const links = times.map((moment) => h("li", {}, linkTo(bed, moment)));
   const head = h("summary", {}, `${title}: ${count(figures.false_alarms ?? 0, "false alarm")} at ${figures.threshold}`);
   return h("details", { open: times.length <= MOST_TIMES }, head, h("ul", { class: "times" }, links));
 }

@@ -7,7 +7,7 @@ import { dateAndTime } from "../format.js";
 
 /**
  * @typedef {{threshold: number, seizures: number, detected: number?, median_delay_s: number?, false_alarms: number?,
- *   background_h: number, delays_s: Array<number | null>, false_alarms_at: string[]}} Figures
+ *   background_h: number, delays_s: Array<number | null>, false_alarms_at: Moment[]}} Figures
  * @typedef {{run_id: string, start_s: number, end_s: number?, at: string?}} Moment
  * @typedef {{id: string, state: string, progress: {stage: string, share: number}?, failure: string?, detail: string?,
  *   asked_at: string, by: string, model: string?, current_model: string, candidate: Figures?, current: Figures?,
