@@ -139,11 +139,11 @@ def _with_a_seizure(text: str, words: str) -> Meaning:
         return Meaning.DOUBTFUL
     if _HEDGE.search(words):
         return Meaning.VAGUE_ONSET if edge is Meaning.ONSET else Meaning.DOUBTFUL
-    if edge:
+    if edge is Meaning.END or (edge and _has("onset", words)):
         return edge
-    # With other words in it, a site's own word or an SzCORE code still names the mark's kind.
-    plain = not _has(_SEIZURE, normalise(text)) or not _strange_words(text, _SEIZURE)
-    return Meaning.SEIZURE if plain else Meaning.REMARK
+    # A site's own word is no remark, whatever stands around it.
+    plain = not _has(_SEIZURE, normalise(text)) or not _strange_words(text, f"{_SEIZURE}|{_ONSET}|foc|gen|uo")
+    return (edge or Meaning.SEIZURE) if plain else Meaning.REMARK
 
 
 def _without_a_seizure(text: str) -> Meaning:

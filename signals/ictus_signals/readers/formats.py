@@ -74,7 +74,7 @@ def header_of(path: Path) -> Path:
     """Return the header that a data or marker file belongs to, or else the path itself."""
     for suffix in _HEADER_SUFFIXES.get(path.suffix.lower(), ()):
         if header := beside(path, path.stem + suffix):
-            return header
+            return header_of(header)
     return path
 
 
@@ -93,9 +93,14 @@ def format_by_name(path: Path) -> str | None:
     return _BY_SUFFIX.get("".join(path.suffixes[-2:]).lower()) or _BY_SUFFIX.get(path.suffix.lower())
 
 
-def _format_by_opening(path: Path) -> str:
+def check_supported(path: Path) -> None:
+    """Refuse by its name a format that laboratories have and that is not read."""
     if name := table.UNSUPPORTED.get(path.suffix.lower()):
         raise RecordingError(f"{path} is in the {name} format, which is not supported; export it as EDF")
+
+
+def _format_by_opening(path: Path) -> str:
+    check_supported(path)
     if path.is_dir():
         raise RecordingError(f"{path} is a folder, and not one of clips or of Neuralynx files; name a recording in it")
     with path.open("rb") as file:

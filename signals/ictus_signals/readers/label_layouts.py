@@ -86,7 +86,7 @@ def _corpus_table(path: Path, lines: list[str]) -> EventTable:
     tuh = path.suffix.lower().startswith(".tse") or any("tse_v" in line.lower() for line in lines[:20])
     if not any(map(tidy, lines)):
         raise LabelError(f"{path} is empty; copy it again")
-    rows, used = {}, " "
+    rows, used = dict[int, list[str]](), " "
     for number, line in enumerate(lines, 1):
         is_title = not rows and bool(re.fullmatch(r'"?[^\W\d][^\t]*\t*', line)) and not re.search(r"\d\s+\d", line)
         if not re.search(r"\w", line) or is_title or is_comment(line) or _CORPUS_TITLE.search(line):

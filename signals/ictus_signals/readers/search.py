@@ -19,6 +19,7 @@ from ictus_signals.readers.formats import (
     NUMPY,
     TEXT,
     check_exists,
+    check_supported,
     format_by_name,
     header_of,
 )
@@ -52,6 +53,8 @@ def find_recordings(paths: Iterable[Path | str], options: ReadOptions = DEFAULTS
             else:
                 found += _search(path, options, set())
     if not found:
+        for path in [*given, *(file for folder in given if folder.is_dir() for file in folder.glob("*"))]:
+            check_supported(path)
         where = f"{given[0]}{' and the other paths' if len(given) > 1 else ''}" if given else "an empty list"
         raise RecordingError(
             f"no recording found in {where}; give files of samples, such as EDF, BrainVision, NWB, MATLAB or CSV, "

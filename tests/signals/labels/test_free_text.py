@@ -17,7 +17,7 @@ SPELLINGS = {
     "|SEIZURE #17 ONSET|onset left temporal|onset LAH|sz onset after arousal|Z CLINICAL ONSET|sz_foc_a_onset",
     Meaning.END: "Z ELECTROGRAPHIC END|END|offset with attenuat|definite off|Z SEIZURE OVER|eeg sz end|EEG offset",
     Meaning.EARLIEST_CHANGE: "EEC|1st change|earliest EEG change",
-    Meaning.REMARK: "Z ICTAL EVOLUTION LA|nurse asks about seizure|seizure with automatisms",
+    Meaning.REMARK: "Z ICTAL EVOLUTION LA|nurse asks about seizure|seizure with automatisms|asks if seizure started",
     Meaning.VAGUE_ONSET: "?onset ?TT1 then PST|poss sz onset|face onset|start",
     Meaning.VAGUE_END: "Z RSF OVER|Z EVENT OVER|END FAST|Z STOPPING|clinical end|face offset",
     Meaning.BACKGROUND: "not a seizure|no clinical seizure|Z POST-ICTAL DEPRESS",

@@ -1,4 +1,5 @@
 import shutil
+import struct
 import sys
 
 import mne
@@ -22,6 +23,26 @@ def write_eeglab(path, data_name, events=()):
     fields["event"] = np.array(list(events), [("type", "O"), ("latency", "O"), ("duration", "O")])
     scipy.io.savemat(path, {"EEG": fields}, appendmat=False)
     return path
+
+
+def neuroscan_bytes():
+    counts = (SAMPLES * 4).astype("<i2").tobytes()
+    header = bytearray(b"Version 3.0".ljust(900, b"\0"))
+    header[225:243] = b"11/14/23\0\00022:13:20"
+    for offset, code, value in ((370, "H", 3), (376, "H", 200), (864, "i", 1000), (886, "i", 1125 + len(counts))):
+        struct.pack_into(f"<{code}", header, offset, value)
+    channels = [
+        struct.pack("<10s9x2f32xf8xf", label.encode(), number, number**2, 204.8, 0.25)
+        for number, label in enumerate(LABELS)
+    ]
+    return header + b"".join(channels) + counts + struct.pack("<B2i", 2, 0, 0)
+
+
+def gdf_bytes():
+    header = struct.pack("<8s160x16sq44xq3I", b"GDF 1.25", b"2023111422132000", 1024, 1, 5, 1, 3)
+    header += b"".join(label.encode().ljust(16) for label in LABELS) + b" " * 240 + b"uV      " * 3
+    header += struct.pack("<6d6q", *[-1000] * 3, *[1000] * 3, *[-4000] * 3, *[4000] * 3) + b" " * 240
+    return header + struct.pack("<6i96x", *[1000] * 3, *[3] * 3) + (SAMPLES.T * 4).astype("<i2").tobytes() + b"\0"
 
 
 @pytest.fixture
@@ -77,6 +98,14 @@ def test_eeglab_boundaries_keep_their_time_and_later_marks_move_with_the_signal(
     assert read_seizures(recording) == [(13.5, 1)]
 
 
+@pytest.mark.parametrize(("name", "content"), [("a.CNT", neuroscan_bytes), ("a.gdf", gdf_bytes)])
+def test_neuroscan_and_gdf_give_what_was_written(tmp_path, name, content):
+    (tmp_path / name).write_bytes(content())
+    recording = open_recording(tmp_path / name)
+    assert ([each.label for each in recording.channels], recording.segments_s) == (LABELS, [(0, 5)])
+    np.testing.assert_allclose(everything(recording)[1], SAMPLES, atol=1e-3)
+
+
 def test_eximia_is_opened_by_its_line_in_the_table(tmp_path):
     np.arange(64 * 145, dtype="<i2").tofile(path := tmp_path / "a.nxe")
     recording, raw = open_recording(path), mne.io.read_raw_eximia(path, verbose=False)
@@ -127,4 +156,4 @@ def test_nihon_kohden_pauses_keep_their_time(nihon):
 def test_what_is_not_read_is_not_called_damaged(tmp_path, name, cause):
     (tmp_path / name).write_bytes(b"\1" * 9999)
     with pytest.raises(RecordingError, match=cause):
-        open_recording(tmp_path / name)
+        open_recording(*find_recordings([tmp_path]))

@@ -49,7 +49,7 @@ FORMATS = [
     by_mne("eXimia", ".nxe", "read_raw_eximia"),
 ]
 
-UNSUPPORTED = {".erd": "Natus XLTEK", ".e": "Nicolet", ".mef": "MEF 2", ".medd": "MED", ".mff": "EGI"}
+UNSUPPORTED = {".erd": "Natus XLTEK", ".e": "Nicolet", ".mef": "MEF 2", ".medd": "MED", ".mff": "EGI", ".zarr": "Zarr"}
 """Formats that laboratories have and that are not read, so that they can be refused by name."""
 
 
