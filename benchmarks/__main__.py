@@ -16,6 +16,7 @@ NAMES = (
     "long_files",
     "three_days",
     "training_load",
+    "viewer",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

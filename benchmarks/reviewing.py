@@ -14,14 +14,12 @@ def review(client, bed, seizures):
     run = client.request("GET", f"/v1/streams/{bed}")["run"]
     delays_s, false_alarms = dict.fromkeys(seizures), 0
     for alert in list(client.alerts(stream=bed, run=run, reviewable=True, verdict="none"))[::-1]:
+        seizure = _seizure_at(seizures, alert["alarm_s"])
+        client.review(alert["id"], "confirmed" if seizure else "rejected")  # a seizure's mark gives its times
         if alert["kind"] == "seizure":
             false_alarms += _seizure_at(seizures, alert["alarm_s"], lag_s=LAG_S) is None
-            seizure = _seizure_at(seizures, alert["alarm_s"])
             if seizure and delays_s[seizure] is None and (alert["end_s"] or seizure.end_s) > seizure.onset_s:
                 delays_s[seizure] = alert["alarm_s"] - seizure.onset_s
-                continue  # its mark labels it
-        if _seizure_at(seizures, alert["alarm_s"]) is None:
-            client.review(alert["id"], "rejected")
     for seizure in seizures:
         client.mark(bed, seizure.onset_s, duration_s=seizure.duration_s)
     return list(delays_s.values()), false_alarms
