@@ -142,6 +142,35 @@ def test_nwb_keeps_its_scale_bad_channels_and_local_time_and_asks_which_series(t
     assert everything(open_recording(path, ReadOptions(variable="spare")))[1].shape == (1000, 1)
 
 
+@pytest.mark.filterwarnings("ignore:AnnotationSeries is deprecated")
+def test_nwb_marks_are_found_in_every_kind_of_table(tmp_path):
+    from pynwb.misc import AnnotationSeries
+
+    content, series = native.nwb_content({"label": LABELS})
+    content.add_acquisition(signal := series("ieeg", SAMPLES, rate=RATE_HZ))
+    content.add_epoch(0.5, 1.0, ["sz"], timeseries=[signal])
+    for column in ("kind", "number", "source"):
+        content.add_trial_column(column, column)
+    for start_s, kind in ((1.5, "rest"), (2.5, "seizure")):
+        content.add_trial(start_s, start_s + 0.5, kind=kind, number=1, source=signal)
+    content.add_acquisition(AnnotationSeries(name="notes", data=["sz onset", "sz end"], timestamps=[4.0, 4.5]))
+    recording = open_recording(native.save_nwb(tmp_path / "night.nwb", content))
+    assert (read_seizures(recording), recording.warnings) == ([(0.5, 0.5), (2.5, 0.5), (4, 0.5)], [])
+
+
+def test_blackrock_with_a_stamp_for_each_sample_keeps_its_gaps(tmp_path):
+    path = native.write_blackrock(tmp_path / "night.ns2", [], LABELS, 1000)
+    header = bytearray(path.read_bytes())
+    header[:10], header[290:294] = b"BRSMPGRP\3\0", (10**9).to_bytes(4, "little")
+    packets = np.ones(1000, [("flag", "u1"), ("stamp_ns", "<u8"), ("count", "<u4"), ("samples", "<i2", 3)])
+    packets["stamp_ns"] = native.START_US * 1000 + np.r_[:600, 5600:6000] * 10**6
+    packets["samples"] = SAMPLES * 4
+    path.write_bytes(header + packets.tobytes())
+    recording = open_recording(path)
+    assert recording.segments_s == [(0, 0.6), (5.6, 6)]
+    np.testing.assert_array_equal(everything(recording)[1], SAMPLES)
+
+
 def test_an_encrypted_mef_session_asks_for_its_password(tmp_path, monkeypatch):
     path = native.write_mef(tmp_path / "a.mefd", WHOLE, LABELS, RATE_HZ, password1="first", password2="second")
     monkeypatch.delenv("MEF_PASSWORD", raising=False)

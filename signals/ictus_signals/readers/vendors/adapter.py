@@ -22,7 +22,9 @@ from ictus_signals.readers.options import ReadOptions
 from ictus_signals.recording import Annotation, Channel
 
 _PERSONAL = re.compile(r"birth|patient|subject|\bdate\b|meas_date|\bsex\b|\bname of", re.IGNORECASE)
-_NOISE = re.compile(r"naming conventions|No PNT file|montage|digitization|fiducial|head radius|positions?\b", re.I)
+_NOISE = re.compile(
+    r"naming conventions|deprecated|No PNT file|montage|digitization|fiducial|head radius|positions?\b", re.I
+)
 
 
 class Source(ABC):

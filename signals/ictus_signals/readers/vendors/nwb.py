@@ -157,12 +157,16 @@ def _rows(table: Any, origin_s: float) -> Iterator[Annotation]:
     elif "duration" in table.colnames:
         lengths_s = np.asarray(table["duration"].data[:], float)
     columns = [table[name] for name in table.colnames]
-    worded = [each[:] for each in columns if getattr(each, "target", each).data.dtype.kind in "OSU"]
+    worded = [each[:] for each in columns if _holds_text(getattr(each, "target", each).data)]
     for row, (start_s, length_s) in enumerate(zip(starts_s.tolist(), lengths_s.tolist(), strict=True)):
         cells = [cell for column in worded for cell in np.ravel(np.asarray(column[row], object))]
         for text in dict.fromkeys([table.name, *(_text(cell) for cell in cells if isinstance(cell, str | bytes))]):
             if np.isfinite(start_s):
                 yield Annotation(round(start_s - origin_s, 9), round(length_s, 9) if length_s > 0 else None, text)
+
+
+def _holds_text(data: Any) -> bool:
+    return isinstance(data.dtype, np.dtype) and data.dtype.kind in "OSU"  # a column of references has another dtype
 
 
 def _text(cell: object) -> str:
