@@ -121,7 +121,7 @@ class Preparer:
         self._pairs = pairs
         self._n_averaged = n_averaged
         self._sections = sections
-        self._state = np.full((len(pairs), len(sections), 2), np.nan)
+        self._state = np.full((len(sections), 2, len(pairs)), np.nan)
         self._output = lane_array(0, len(pairs))
 
     def restart(self) -> None:
@@ -146,23 +146,33 @@ def _prepare(
     state: NDArray[np.float64],
     output: Samples,
 ) -> None:
+    x = np.empty(len(pairs))
     for t in range(len(samples)):
         total, count = 0.0, 0
         for column in range(n_averaged):
             if math.isfinite(samples[t, column]):  # one lost electrode must not take all the others along
                 total += samples[t, column]
                 count += 1
-        for channel in range(len(pairs)):
-            plus, minus = pairs[channel]
-            x = samples[t, plus] - (samples[t, minus] if minus >= 0 else total / max(count, 1))
-            for s in range(len(sections)):
-                b0, b1, b2, a1, a2 = sections[s]
-                if not math.isfinite(state[channel, s, 0]):  # start settled on this sample, so an offset cannot ring
-                    settled = x * (b0 + b1 + b2) / (1 + a1 + a2)
-                    state[channel, s, 0] = settled - b0 * x
-                    state[channel, s, 1] = b2 * x - a2 * settled
-                y = b0 * x + state[channel, s, 0]
-                state[channel, s, 0] = b1 * x - a1 * y + state[channel, s, 1]
-                state[channel, s, 1] = b2 * x - a2 * y
-                x = y
-            output[t, channel] = x
+        mean = total / max(count, 1)
+        for channel in range(len(x)):
+            plus, minus = pairs[channel, 0], pairs[channel, 1]
+            x[channel] = samples[t, plus] - (samples[t, minus] if minus >= 0 else mean)
+        # Channels are the innermost loop, and it has no branch, so that it runs on several at once.
+        for s in range(len(sections)):
+            b0, b1, b2, a1, a2 = sections[s, 0], sections[s, 1], sections[s, 2], sections[s, 3], sections[s, 4]
+            unsettled = 0
+            for channel in range(len(x)):
+                unsettled += not math.isfinite(state[s, 0, channel])
+            for channel in range(len(x) if unsettled else 0):
+                if not math.isfinite(state[s, 0, channel]):  # start settled on this sample, so an offset cannot ring
+                    settled = x[channel] * (b0 + b1 + b2) / (1 + a1 + a2)
+                    state[s, 0, channel] = settled - b0 * x[channel]
+                    state[s, 1, channel] = b2 * x[channel] - a2 * settled
+            for channel in range(len(x)):
+                given = x[channel]
+                y = b0 * given + state[s, 0, channel]
+                state[s, 0, channel] = b1 * given - a1 * y + state[s, 1, channel]
+                state[s, 1, channel] = b2 * given - a2 * y
+                x[channel] = y
+        for channel in range(len(x)):
+            output[t, channel] = x[channel]
