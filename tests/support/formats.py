@@ -82,20 +82,24 @@ def xdf_chunk(tag, content):
     return b"\4" + struct.pack("<IH", len(content) + 2, tag) + content
 
 
-def xdf_stream(number, name, values, stamps_s, *, kind="EEG", rate_hz=RATE_HZ, offsets=()):
+def xdf_stream(number, name, values, stamps_s, *, kind="EEG", rate_hz=RATE_HZ, offsets=(), host="", channels=None):
     """Return a stream's chunks. `values` are samples × channels, or texts; a NaN stamp is left out."""
     texts = isinstance(values, list)
-    channels = "".join(f"<channel><label>{label}</label><unit>microvolts</unit></channel>" for label in LABELS)
+    described = [{"label": label, "unit": "microvolts"} for label in LABELS] if channels is None else channels
+    fields = ("".join(f"<{name}>{text}</{name}>" for name, text in each.items()) for each in described)
+    channels = "".join(f"<channel>{each}</channel>" for each in fields)
+    form, dtype = ("int16", "<i2") if not texts and values.dtype == np.int16 else ("float32", "<f4")
     header = (
-        f"<info><name>{name}</name><type>{kind}</type><channel_count>{1 if texts else 3}</channel_count>"
+        f"<info><name>{name}</name><type>{kind}</type><channel_count>{1 if texts else values.shape[1]}</channel_count>"
+        f"<hostname>{host}</hostname>"
         f"<nominal_srate>{0 if texts else rate_hz}</nominal_srate>"
-        f"<channel_format>{'string' if texts else 'float32'}</channel_format>"
+        f"<channel_format>{'string' if texts else form}</channel_format>"
         f"<desc><channels>{'' if texts else channels}</channels></desc></info>"
     )
     owner = struct.pack("<I", number)
     samples = [
         (b"\0" if np.isnan(stamp_s) else struct.pack("<Bd", 8, stamp_s))
-        + (bytes([1, len(value)]) + value.encode() if texts else value.astype("<f4").tobytes())
+        + (bytes([1, len(value)]) + value.encode() if texts else value.astype(dtype).tobytes())
         for stamp_s, value in zip(stamps_s, values, strict=True)
     ]
     chunks = [xdf_chunk(2, owner + header.encode())]
