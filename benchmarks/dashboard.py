@@ -25,7 +25,7 @@ _WATCH = """async (seconds) => {
   while (start === null || last - start < 1000 * seconds) {
     const time = await new Promise(requestAnimationFrame);
     if (last !== null) framesMs.push(time - last);
-    const now = document.querySelector(".sheet canvas")?.style.transform;
+    const now = document.querySelector(".sheet canvas:not([hidden])")?.style.transform;
     moves += now !== place;
     [start, last, place] = [start ?? time, time, now];
   }

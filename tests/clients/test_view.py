@@ -113,3 +113,10 @@ def test_every_sample_format_gives_its_own_values_in_every_segment(shared_data):
         assert report["judged_s"] + report["unmonitored_s"] == pytest.approx(recording.end_s, abs=1), path
         seen.add(path.suffix)
     assert len(seen) == 3
+
+
+def test_file_whose_labels_cannot_be_read_opens_with_a_warning(path):
+    path.with_name("held-out_events.tsv").write_text("onset\tduration\teventType\nsoon\t2\tsz\n")
+    file = opened(path)
+    assert file.timeline().events == []
+    assert "labels are not shown" in file.warnings[-1]

@@ -195,3 +195,9 @@ def test_axis_holds_every_sample_once_and_in_order(steps_of_runs):
         for each in own:
             middle_s = (each.start_s + each.end_s) / 2
             assert each.counted or place(own, middle_s) == pytest.approx(run.time_of(middle_s), abs=8)
+
+
+def test_channels_that_are_bipolar_already_are_grouped_by_chain_or_shaft():
+    labels = ["FP1-F7", "F7-T7", "T7-P7", "FZ-CZ", "CZ-PZ", "LA1-LA2", "LA2-LA3"]
+    groups = [row.group for row in Display(Inputs.of(256, labels, ["uV"] * 7), View()).rows]
+    assert groups == ["FP1-F7 chain"] * 3 + ["FZ-CZ chain"] * 2 + ["LA"] * 2

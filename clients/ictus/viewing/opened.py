@@ -9,6 +9,7 @@ from ictus.viewing.survey import RUN, Spell, Survey
 from ictus_models.model import Model
 from ictus_service.archive.display import Inputs, gather
 from ictus_service.schemas.viewer import Stretch, Timeline, Unjudged
+from ictus_signals.errors import LabelError
 from ictus_signals.labels import read_seizures
 from ictus_signals.readers import ReadOptions
 from ictus_signals.recording import Recording
@@ -32,7 +33,12 @@ class OpenedFile:
         labels = tuple(channels[at].label for at in self._picks)
         self.inputs = Inputs(rate_hz, labels, tuple(place for place, at in enumerate(self._picks) if at in eeg))
         self.survey = Survey(recording, detect_in(model, recording, rename=rename) if model else None)
-        self.reviews = Reviews(recording, read_seizures(recording, options, as_written=True) or [])
+        try:
+            seizures = read_seizures(recording, options, as_written=True) or []
+        except LabelError as error:  # the signal is still worth a look, and a review may be the cure
+            seizures = []
+            recording.warnings.append(f"its labels are not shown, and a review would take their place: {error}")
+        self.reviews = Reviews(recording, seizures)
         self._used = (self._card.channels or [channels[at].label for at in eeg]) if self._card else []
         self._origin_s = recording.start_clock_s or 0.0
         self.stretches = [

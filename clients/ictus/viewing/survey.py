@@ -1,5 +1,6 @@
 """One pass over a file, in the background: its spectrogram, and what a model makes of it."""
 
+import bisect
 import sqlite3
 import threading
 from collections.abc import Iterator
@@ -105,7 +106,8 @@ class Survey:
         reason = result.reason or ("drift" if result.drift else None)
         start_s = before.end_s if before else 0.0
         # No epoch ends in a gap between the file's segments.
-        began_s = max((first_s for first_s, _ in self._recording.segments_s if first_s < result.end_s), default=0.0)
+        segments_s = self._recording.segments_s
+        began_s = segments_s[max(0, bisect.bisect_left(segments_s, result.end_s, key=lambda span: span[0]) - 1)][0]
         if began_s > start_s:
             self.spells.append(Spell(start_s, start_s := began_s, "gap"))
         if self.spells and self.spells[-1].reason == reason:

@@ -7,7 +7,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from ictus_service.schemas.viewer import Montage, View
-from ictus_signals.channels import looks_like_eeg
+from ictus_signals.channels import canonical, looks_like_eeg
 from ictus_signals.electrodes import contact_of, locate
 from ictus_signals.errors import ChannelError
 from ictus_signals.preparation import Derivation, Preparer, derive, filter_sections
@@ -117,6 +117,19 @@ def _eeg_among(labels: tuple[str, ...], units: tuple[str, ...]) -> tuple[int, ..
     return tuple(index for index, label in enumerate(labels) if looks_like_eeg(label) and is_voltage(units[index]))
 
 
+def _scalp_chains(labels: Sequence[str]) -> dict[str, str]:
+    """Name the chain of each channel that was recorded between two electrodes of a cap, as FP1-F7 is."""
+    pairs = {label: ends for label in labels if len(ends := canonical(label).split("-")) == 2}
+    names = sorted({name for ends in pairs.values() for name in ends})
+    on_scalp = {name for name, each in zip(names, locate(names), strict=True) if each.on_scalp}
+    chains, chain, last = {}, "", None
+    for label, (plus, minus) in pairs.items():
+        if {plus, minus} <= on_scalp:
+            chains[label] = chain = chain if plus == last else f"{label} chain"
+            last = minus
+    return chains if 2 * len(set(chains.values())) <= len(chains) else dict.fromkeys(chains, "Scalp")
+
+
 @functools.lru_cache(maxsize=64)
 def _montages(inputs: Inputs) -> dict[Montage, tuple[list[Row], list[tuple[int, int | None]]]]:
     """Return the rows of each possible montage, and their plus and minus: a channel, -1 for the average, or None."""
@@ -129,8 +142,11 @@ def _montages(inputs: Inputs) -> dict[Montage, tuple[list[Row], list[tuple[int, 
     except ChannelError:
         neighbours = []
 
+    chains = _scalp_chains(eeg_labels)
+
     def shaft_of(label: str) -> str:
-        return "Scalp" if label in on_scalp else contact.shaft if (contact := contact_of(label)) else ""
+        contact = contact_of(label)
+        return "Scalp" if label in on_scalp else chains.get(label) or (contact.shaft if contact else "")
 
     def single(index: int, minus: int | None = None) -> tuple[Row, tuple[int, int | None]]:
         label = labels[index]

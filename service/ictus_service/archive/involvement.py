@@ -19,7 +19,7 @@ _BANDS_HZ = ((2, 8), (8, 14), (14, 30), (30, 48), (63, 98))
 """The fast ones show an onset of low voltage. They leave out the mains."""
 _LEAST_BACKGROUND_S = 5.0
 _LEAST_RISE_DB, _LEAST_DEVIATIONS = 6.0, 2.5
-_LASTING_S, _LASTING_SHARE = 3.0, 0.8
+_LASTING_S, _LASTING_SHARE = 5.0, 0.8
 _LEAST_RATE_HZ = 20.0
 
 Table = NDArray[np.float64]

@@ -8,10 +8,12 @@ from datetime import UTC, datetime
 import orjson
 
 from ictus_service.alerts.extract import Extract
+from ictus_service.archive.clips import AFTER_S
 from ictus_service.ledger import report, timeline
 from ictus_service.ledger.axis import stretches_of
 from ictus_service.ledger.documents import Run, Spell, StoredMark, moment_of
-from ictus_service.schemas.common import Items
+from ictus_service.schemas.alerts import Alert
+from ictus_service.schemas.common import Items, released_id
 from ictus_service.schemas.stays import Admission, RecordedRun
 from ictus_service.schemas.viewer import Timeline
 from ictus_signals.intervals import united
@@ -51,7 +53,8 @@ def stay_timeline(
     live: str | None,
 ) -> bytes:
     """Return the JSON of a `Timeline`."""
-    alerts, decoded, stretches = list(extract.alerts()), decoded_spells(spells), stretches_of(runs)
+    alerts, decoded = list(extract.alerts()), decoded_spells(spells)
+    stretches = stretches_of([_with_its_clips(run, alerts) for run in runs])
     period = (min(stay.admitted_at.timestamp(), until), until)
     spans = report.report(stay, decoded, [], [], period=period, asked=period).unmonitored
     document = Timeline(
@@ -95,6 +98,14 @@ def recorded_runs(
         for run in runs
     ]
     return Items(items=items).model_dump_json().encode()
+
+
+def _with_its_clips(run: Run, alerts: Sequence[Alert]) -> Run:
+    """The first release did not note where a run ended, so its last clip may reach beyond what is known of it."""
+    if run.id != released_id(run.stream, run.name) or run.end_s is None:
+        return run
+    ends_s = [(alert.end_s or 0.0) + AFTER_S for alert in alerts if alert.run_id == run.id]
+    return run.model_copy(update={"end_s": max([run.end_s, *ends_s])})
 
 
 def _reached(marks: Sequence[StoredMark], runs: Sequence[Run]) -> list[StoredMark]:

@@ -15,6 +15,7 @@ const CAUSES = {
   model: "model does not fit",
   rate: "wrong rate",
   drift: "unlike training",
+  blanked: "blanked for stimulation",
 };
 const cause = (code) => CAUSES[code] ?? words(code);
 
@@ -66,7 +67,7 @@ function bed(stream, alerts) {
   const lost = alerts.some((alert) => alert.cause === "signal_lost");
   const suspect = alerts.find((alert) => alert.cause === "suspect");
   const doubt = alerts.find((alert) => DOUBTS.includes(alert.cause));
-  const calm = stream.state === "quiet" || (stream.state === "unjudged" && DOUBTS.includes(stream.reason));
+  const calm = stream.state === "quiet" || (stream.state === "unjudged" && [...DOUBTS, "gaps"].includes(stream.reason));
   const judged = calm && (doubt || stream.reason) ? "doubt" : stream.state;
   const known = seizure ? "seizure" : stream.pause ? "paused" : lost ? "no_signal" : suspect ? "suspect" : judged;
   const name = state.link === "live" && known in STATES ? known : "unknown";

@@ -10,6 +10,8 @@ import { state } from "../state.js";
 const POLL_S = 0.12;
 /** The paper trails the newest sample by about this long, which evens out the bursts in which samples come. */
 const TRAIL_S = 0.4;
+/** A bed that has been silent for this long is asked only as often. */
+const IDLE_MS = 1000;
 const reducedMotion = matchMedia("(prefers-reduced-motion: reduce)");
 
 /** @param {Page} page */
@@ -22,6 +24,7 @@ export class Live {
   /** The stream time at the paper's right edge. */
   headS = 0;
   #speed = 0;
+  #heardAt = 0;
 
   /**
    * @param {Source} source
@@ -32,7 +35,7 @@ export class Live {
    * @param {AbortSignal} signal
    */
   constructor(source, { query, onPage, onMove }, signal) {
-    let frameAt = 0;
+    let [frameAt, askedAt] = [0, 0];
     const scroll = (/** @type {number} */ time) => {
       if (signal.aborted) return;
       if (this.on && this.#advance(Math.min((time - frameAt) / 1000, TRAIL_S))) onMove();
@@ -43,6 +46,8 @@ export class Live {
     poll(POLL_S, signal, async () => {
       const [pages, wanted, last] = [this.pages, this.on && query(), this.pages.at(-1)];
       if (!wanted || document.hidden || state.link !== "live") return;
+      if (askedAt - this.#heardAt > IDLE_MS && performance.now() - askedAt < IDLE_MS) return;
+      askedAt = performance.now();
       const page = await source.page({ ...wanted, run: last?.run_id, start_s: last && endOf(last) });
       if (pages === this.pages && this.on && !signal.aborted && this.#add(page, wanted.duration_s)) onPage(!last);
     });
@@ -51,6 +56,7 @@ export class Live {
   /** Begin at the present. */
   restart() {
     this.pages = [];
+    this.#heardAt = performance.now();
   }
 
   /**
@@ -64,6 +70,7 @@ export class Live {
     if (last && (!joins || page.steps * page.step_s > 0.9 * widthS)) this.restart();
     else if (page.steps) {
       this.pages.push(page);
+      this.#heardAt = performance.now();
       while (endOf(this.pages[0]) < endOf(page) - widthS - 3) this.pages.shift();
       this.headS = last ? Math.max(this.headS, endOf(page) - 2) : endOf(page) - TRAIL_S;
       return true;

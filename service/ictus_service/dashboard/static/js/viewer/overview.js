@@ -44,6 +44,7 @@ export class Overview {
   /** @type {HTMLElement} */ #burden = h("p", { class: "burden" });
   /** @type {HTMLSelectElement} */ #span = h("select", { onchange: () => this.#refresh() }, options(SPANS));
   /** @type {Trends | null} */ #trends = null;
+  /** @type {{timeline: Timeline, key: string} | null} */ #asked = null;
   #shown = { leftAt: 0, widthS: 0 };
   #fromAt = 0;
   #toAt = 0;
@@ -107,7 +108,10 @@ export class Overview {
     if (!points || !this.#timeline().stretches.length) return;
     const [fromAt, toAt] = this.#wanted();
     try {
-      const trends = await this.#source.trends({ start_at: fromAt, duration_s: toAt - fromAt, points });
+      const [timeline, query] = [this.#timeline(), { start_at: fromAt, duration_s: toAt - fromAt, points }];
+      const same = this.#asked?.timeline === timeline && this.#asked.key === JSON.stringify(query);
+      const trends = same && this.#trends ? this.#trends : await this.#source.trends(query);
+      this.#asked = { timeline, key: JSON.stringify(query) };
       const judged = `Alarm on for ${duration(trends.seizure_s)} of ${duration(trends.judged_s)} judged`;
       setText(this.#burden, trends.judged_s ? judged : "Nothing was judged in this time");
       this.#trends = trends;

@@ -51,6 +51,8 @@ export class Paper {
   /** @type {Pen[]} */ #pens = [];
   /** @type {Map<number, {canvas: HTMLCanvasElement, ticks: HTMLElement}>} */ #strips = new Map();
   /** @type {Look | null} */ #look = null;
+  /** @type {ImageData | null} */ #image = null;
+  /** Those of strips that have gone, which are cheaper than new ones. @type {HTMLCanvasElement[]} */ #spare = [];
   #originAt = 0;
   #heightPx = 0;
   #uvPerRow = 1;
@@ -74,9 +76,10 @@ export class Paper {
    */
   draw(blocks, leftAt, look) {
     const { rows, rowPx, heightPx } = layOut(look.rows, this.scroller.clientHeight, look.mostRows);
+    const { widthPx } = this;
     this.sheet.style.height = `${heightPx}px`;
     [this.#blocks, this.#look, this.#originAt, this.#heightPx] = [blocks, look, leftAt, heightPx];
-    [this.rows, this.rowPx, this.pxPerS, this.#uvPerRow] = [rows, rowPx, this.widthPx / look.widthS, look.gain(rowPx)];
+    [this.rows, this.rowPx, this.pxPerS, this.#uvPerRow] = [rows, rowPx, widthPx / look.widthS, look.gain(rowPx)];
     this.#density = Math.min(Math.max(devicePixelRatio, this.leastDensity), TALLEST_PX / heightPx);
     const [surface, line, ...inks] = ["surface", "line", "trace-0", "trace-1", "trace-2", "trace-3"].map((name) =>
       colourOf(this.element, name),
@@ -178,7 +181,9 @@ export class Paper {
    */
   #addStrip(index, clock) {
     const [width, height] = [STRIP_PX, this.#heightPx].map((size) => Math.max(1, Math.round(size * this.#density)));
-    const canvas = h("canvas", { width, height });
+    const canvas = this.#spare.pop() ?? this.sheet.appendChild(h("canvas"));
+    if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+    canvas.hidden = false;
     Object.assign(canvas.style, { width: `${STRIP_PX}px`, height: `${this.#heightPx}px` });
     const [fromAt, toAt] = [index, index + 1].map((edge) => this.#originAt + (edge * STRIP_PX) / this.pxPerS);
     const ticks = h("div");
@@ -187,7 +192,6 @@ export class Paper {
     }
     this.#strips.set(index, { canvas, ticks });
     this.#paint(index, 0, STRIP_PX);
-    this.sheet.append(canvas);
     this.#ruler.append(ticks);
   }
 
@@ -205,7 +209,10 @@ export class Paper {
     const pxPerS = this.pxPerS * across;
     const leftAt = this.#originAt + (index * canvas.width + from) / pxPerS;
     const rightAt = leftAt + (to - from) / pxPerS;
-    const image = new ImageData(to - from, canvas.height);
+    if (this.#image?.width !== to - from || this.#image.height !== canvas.height) {
+      this.#image = new ImageData(to - from, canvas.height);
+    }
+    const image = this.#image;
     const words = new Uint32Array(image.data.buffer).fill(this.#ground.surface);
     for (let second = Math.ceil(leftAt); second < rightAt; second++) {
       const column = Math.floor((second - leftAt) * pxPerS);
@@ -227,8 +234,11 @@ export class Paper {
 
   /** @param {number} index */
   #discard(index) {
-    this.#strips.get(index)?.canvas.remove();
-    this.#strips.get(index)?.ticks.remove();
+    const strip = this.#strips.get(index);
+    if (!strip) return;
+    strip.canvas.hidden = true;
+    this.#spare.push(strip.canvas);
+    strip.ticks.remove();
     this.#strips.delete(index);
   }
 }

@@ -26,6 +26,7 @@ import { COUNTED, unmonitoredReason } from "./words.js";
 
 const MOST_PICTURES = 100;
 const MOST_SPANS = 20;
+const EVENING_S = 4 * 3600;
 const NIGHT = { from: "20:00", to: "08:00" };
 
 /** @type {(lengthS: number) => string} */
@@ -120,9 +121,9 @@ function periodForm(clock, period) {
   const oninput = () => {
     for (const input of inputs) input.setCustomValidity("");
   };
-  /** The one that began last: of the stay's days, if that is over. */
+  /** In the evening, the night that has only just begun is not yet the last. */
   const night = () => {
-    const [fromAt] = clock.read(NIGHT.from, untilAt).filter((at) => at < untilAt);
+    const [fromAt] = clock.read(NIGHT.from, untilAt - EVENING_S).filter((at) => at < untilAt - EVENING_S);
     go([fromAt, clock.read(NIGHT.to, fromAt + 43_200)[0]]);
   };
   return h(

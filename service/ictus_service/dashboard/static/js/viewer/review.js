@@ -144,10 +144,12 @@ export class Review {
     const { onset } = this;
     if (!onset) return [];
     const likelyS = { onset: onset.onsetS, end: this.#likelyEndS ?? onset.onsetS };
+    const timeline = this.#host.timeline();
+    const marked = this.event && { onset: timeline.givenOnsetS(this.event), end: timeline.givenEndS(this.event) };
     return EDGES.map((edge) => ({
       kind: this.#times[edge] === null ? "onset unset" : "onset",
-      text: capital(edge) + (this.#times[edge] === null ? "?" : ""),
-      at: this.#host.timeline().at(onset.runId, this.#times[edge] ?? likelyS[edge]),
+      text: capital(edge) + (this.#times[edge] !== null ? "" : (marked?.[edge] ?? null) === null ? "?" : ", as marked"),
+      at: timeline.at(onset.runId, this.#times[edge] ?? likelyS[edge]),
       handle: edge,
     }));
   }

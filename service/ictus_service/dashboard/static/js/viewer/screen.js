@@ -16,6 +16,7 @@ import { clamp } from "./timeline.js";
 /** @import { Block, Row } from "./types.js" */
 
 const MOST_POINTS = 2400;
+const SLOW_MS = 500;
 const USUAL_GAIN_UV = 100;
 /** A live bed's gain is fitted again until there is this much signal. */
 const ENOUGH_S = 3;
@@ -33,6 +34,7 @@ export class Screen {
   /** @type {number | null} */
   #fittedUv = null;
   #direction = 0;
+  #slowTimer = 0;
   #host;
   #past;
 
@@ -78,7 +80,7 @@ export class Screen {
   follow() {
     this.live.on = true;
     this.live.restart();
-    this.paper.element.ariaBusy = null;
+    this.#setLoading(false);
     this.#host.onShown();
   }
 
@@ -101,7 +103,7 @@ export class Screen {
     this.#direction = direction;
     // A short move shows at once. A whole page waits for its signal, so that no blank flashes by.
     if (Math.abs(this.leftAt - this.paper.leftAt) < this.widthS / 2) this.paper.slideTo(this.leftAt);
-    this.paper.element.ariaBusy = "true";
+    this.#setLoading(true);
     return this.#load();
   }
 
@@ -149,6 +151,15 @@ export class Screen {
     this.#host.onShown();
   }
 
+  /** A page that is slow to come dims the one before. @param {boolean} loading */
+  #setLoading(loading) {
+    const { element } = this.paper;
+    element.ariaBusy = loading ? "true" : null;
+    clearTimeout(this.#slowTimer);
+    if (loading) this.#slowTimer = setTimeout(() => element.classList.add("slow"), SLOW_MS);
+    else element.classList.remove("slow");
+  }
+
   #load = coalesced(async () => {
     if (this.live.on || !this.#points) return;
     const [timeline, { view }] = [this.#host.timeline(), this.#host.settings];
@@ -168,7 +179,7 @@ export class Screen {
       return;
     const latestAt = this.leftAt;
     [this.blocks, this.trouble, this.leftAt] = [blocks, trouble, wanted.leftAt];
-    if (latestAt === wanted.leftAt) this.paper.element.ariaBusy = null;
+    if (latestAt === wanted.leftAt) this.#setLoading(false);
     this.redraw();
     this.leftAt = latestAt;
     if (Math.abs(latestAt - wanted.leftAt) < this.widthS / 2) this.paper.slideTo(latestAt);

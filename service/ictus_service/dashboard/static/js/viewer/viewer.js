@@ -19,7 +19,7 @@ import { Timeline } from "./timeline.js";
 import { Toolbar } from "./toolbar.js";
 
 /** @import { Source } from "./source.js" */
-/** @import { Happening } from "./types.js" */
+/** @import { Happening, Marker } from "./types.js" */
 
 /**
  * @typedef {object} Host What the page around the viewer wants of it.
@@ -39,6 +39,7 @@ export class Viewer {
   #fault = "";
   #opened = false;
   #judging = false;
+  #grew = false;
   #refreshedAt = 0;
   /** @type {Promise<void>} */
   #refreshing = Promise.resolve();
@@ -129,6 +130,7 @@ export class Viewer {
 
   /** @param {string} text */
   tell(text) {
+    if (text === this.#status) return;
     this.#status = text;
     this.#show();
   }
@@ -297,8 +299,7 @@ export class Viewer {
     );
     observer.observe(screen.paper.scroller);
     const timer = setInterval(() => {
-      const growing =
-        this.timeline.liveRun && !screen.live.on && screen.leftAt + screen.widthS > this.timeline.endAt - 0.01;
+      const growing = this.#grew && !screen.live.on && screen.leftAt + screen.widthS > this.timeline.endAt - 0.01;
       const due = performance.now() - this.#refreshedAt > REFRESH_MS[growing || this.#fault ? "growing" : "usual"];
       if (due && !document.hidden && (this.timeline.liveRun || this.#fault)) this.refresh();
       if (screen.live.on) this.#show();
@@ -323,10 +324,10 @@ export class Viewer {
     } finally {
       this.#refreshedAt = performance.now();
     }
+    this.#grew = this.timeline.endAt > before.endAt;
     screen.replace();
     if (!this.#opened && this.timeline.stretches.length) this.#openFirst();
-    else if (!screen.live.on && screen.leftAt + screen.widthS > before.endAt && this.timeline.endAt > before.endAt)
-      screen.reload();
+    else if (!screen.live.on && this.#grew && screen.leftAt + screen.widthS > before.endAt) screen.reload();
     if (String(before.modelChannels) !== String(this.timeline.modelChannels) && screen.blocks.length) screen.redraw();
     this.review.update();
     this.#show();
@@ -407,10 +408,10 @@ export class Viewer {
     const empty = this.#refreshedAt && !timeline.stretches.length && "No signal of this stay is recorded";
     const past = screen.trouble || (this.#host.live ? "Not live" : this.#fault || empty || "");
     this.toolbar.update(screen.live.on ? this.#status : past);
-    screen.paper.mark([
-      ...markersOf(timeline, screen.paper.leftAt, screen.widthS, this.review.event),
-      ...this.review.markers(),
-    ]);
+    const own = this.review.markers();
+    const others = markersOf(timeline, screen.paper.leftAt, screen.widthS, this.review.event);
+    const covered = (/** @type {Marker} */ other) => other.kind === "mark" && own.some(({ at }) => at === other.at);
+    screen.paper.mark([...others.filter((other) => !covered(other)), ...own]);
     if (!this.#opened) return;
     this.overview.frame(screen.paper.leftAt, screen.widthS);
     // Browsers refuse to have the address changed many times a second.

@@ -13,6 +13,7 @@ const REASONS = {
   amplitude: "Implausible amplitude",
   drift: "Unlike the model's training",
   rate: "Wrong rate",
+  blanked: "Blanked for stimulation",
   ended: "Stream ended",
   service_down: "Service down or stalled",
   before_upgrade: "Not known: before the upgrade",
@@ -25,4 +26,4 @@ export const unmonitoredReason = (code) => REASONS[code] ?? capital(words(code))
 export const titleOf = (event) =>
   ({ seizure: "Seizure alarm", suspect: "Possible seizure", mark: "Marked seizure" })[event.kind];
 
-export const COUNTED = "The signal did not keep the clock's pace, as in a replay, so these times count on with it.";
+export const COUNTED = "Times count on with the signal, which left the clock's pace, as in a replay.";

@@ -3,13 +3,22 @@
 
 import { h } from "../dom.js";
 import { on } from "../state.js";
+import { beds } from "../status.js";
 import { Source } from "../viewer/source.js";
 import { Viewer } from "../viewer/viewer.js";
 
 /** @import { Host } from "../viewer/viewer.js" */
 
+/** @type {Record<string, string>} */
+const NOT_LIVE = {
+  no_signal: "No signal: these traces are old",
+  unknown: "No connection: these traces are old",
+  ended: "This stream has ended",
+  waiting: "Waiting for samples",
+};
+
 /**
- * Return the viewer of a stay, which follows that stay's alerts.
+ * Return the viewer of a stay, which follows that stay's alerts and its bed.
  * @param {string} bed
  * @param {string} admission
  * @param {Host} host
@@ -21,6 +30,20 @@ export function stayViewer(bed, admission, host) {
     (/** @type {{admission: string}} */ alert) => alert.admission === admission && viewer.refresh(),
     host.signal,
   );
+  /** @type {{run: string, news: string} | null} */
+  let before = null;
+  const follow = () => {
+    const found = beds().find(({ id, stream }) => id === bed && stream.admission === admission);
+    viewer.tell(found ? (NOT_LIVE[found.name] ?? "") : "This stay has ended");
+    if (!found) return;
+    const { run, model, delays } = found.stream;
+    const news = JSON.stringify([run, model, delays.marks]);
+    if (before && before.run !== run) viewer.screen.live.restart();
+    if (before && before.news !== news) viewer.refresh();
+    before = { run, news };
+  };
+  on("change", follow, host.signal);
+  follow();
   return viewer;
 }
 

@@ -140,13 +140,14 @@ function markRow(mark) {
 
 const spanRow = (each) => [dateAndTime(each.start_at), span(each.duration_s), reason(each.reason)];
 
-function eventRow({ at, kind, by, model, threshold, pause }) {
+function eventRow({ at, kind, by, model, threshold, pause, release_s: releaseS }) {
   const what = {
     admitted: ["Admitted, on ", h("bdi", {}, model)],
     discharged: "Discharged",
     confirmed: "Confirmed as the same patient",
     model: ["Model ", h("bdi", {}, model)],
     threshold: threshold === null ? "Threshold back to the model's own" : `Threshold ${probability(threshold)}`,
+    release: releaseS === null ? "Release time back to the model's own" : `Release time ${duration(releaseS)}`,
     paused: pause && [`Paused until ${timeOfDay(pause.ends_at)}`, h("bdi", { class: "note" }, pause.reason)],
     resumed: "Resumed",
   };

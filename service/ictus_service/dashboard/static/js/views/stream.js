@@ -14,12 +14,6 @@ import { reading, stayViewer } from "./reading.js";
 import { pauseButton, recordAddress, stayNotice, stayPanel } from "./stay.js";
 import { delaysPanel, signalPanel } from "./stream-details.js";
 
-const NOT_LIVE = {
-  no_signal: "No signal: these traces are old",
-  unknown: "No connection: these traces are old",
-  ended: "This stream has ended",
-  waiting: "Waiting for samples",
-};
 
 export function streamView(root, signal, id) {
   const [status, news, mute] = [h("span"), h("p", { class: "muted" }), muteButton(id)];
@@ -64,22 +58,16 @@ export function streamView(root, signal, id) {
     mute.update();
     notice.update(bed.stream);
     follow(bed.stream);
-    live.viewer.tell(NOT_LIVE[bed.name] ?? "");
     for (const part of [probabilities, ...parts]) part.update(bed.stream);
   }
 
-  function follow({ admission, run, model, delays }) {
-    const news = JSON.stringify([run, model, delays.marks.map((mark) => mark.onset_s)]);
-    if (live?.admission !== admission) {
-      live?.leaving.abort();
-      const leaving = new AbortController();
-      signal.addEventListener("abort", () => leaving.abort());
-      live = { admission, run, news, leaving, viewer: stayViewer(id, admission, { signal: leaving.signal, live: true }) };
-      fill(eeg, reading(live.viewer, [probabilities.element]));
-    }
-    if (live.run !== run) live.viewer.screen.follow();
-    if (live.news !== news) live.viewer.refresh();
-    Object.assign(live, { run, news });
+  function follow({ admission }) {
+    if (live?.admission === admission) return;
+    live?.leaving.abort();
+    const leaving = new AbortController();
+    signal.addEventListener("abort", () => leaving.abort());
+    live = { admission, leaving, viewer: stayViewer(id, admission, { signal: leaving.signal, live: true }) };
+    fill(eeg, reading(live.viewer, [probabilities.element]));
   }
 
   on("change", update, signal);
