@@ -31,8 +31,9 @@ def _signal(window: Window, layout: Layout) -> tuple[pages.Reader, Inputs]:
         alike = (block for block in blocks if reading.alike(block.layout, layout))
         chunks = (Chunk(*reading.cut(block, start, stop, rate_hz=rate_hz)) for block in alike)
         samples = gather(chunks, start, stop, n_channels=len(layout.channels))
-        with np.errstate(over="ignore", invalid="ignore"):
-            samples *= scales
+        if (scales != 1).any():
+            with np.errstate(over="ignore", invalid="ignore"):
+                samples *= scales
         return samples
 
     return read, Inputs.of(rate_hz, layout.channels, layout.units)

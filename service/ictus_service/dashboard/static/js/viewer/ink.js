@@ -1,5 +1,5 @@
 // @ts-check
-// Traces straight into pixels. Stroking a canvas path takes ten times as long for a page of 128 channels.
+// Traces straight into pixels. A page of 128 channels has too many segments to stroke as paths.
 
 /** @import { Block } from "./types.js" */
 
@@ -40,6 +40,9 @@ export function drawTraces(image, pens, blocks, scale) {
   }
 }
 
+/** @type {(value: number, reach: number) => number} */
+const within = (value, reach) => (Math.abs(value) > reach ? Math.sign(value) * reach : value);
+
 /**
  * Find how far up and down the trace goes in each column.
  * @param {Pen} pen
@@ -62,23 +65,25 @@ function trace({ key, y, levelUv }, blocks, { leftAt, pxPerS, pxPerUv, reachPx }
       const low = lows[row * steps + step];
       if (Number.isNaN(low)) continue;
       // Negative is up.
-      const top = y + Math.max(-reachPx, Math.min(reachPx, (low - levelUv) * pxPerUv));
-      const bottom = y + Math.max(-reachPx, Math.min(reachPx, (highs[row * steps + step] - levelUv) * pxPerUv));
+      const top = y + within((low - levelUv) * pxPerUv, reachPx);
+      const bottom = y + within((highs[row * steps + step] - levelUv) * pxPerUv, reachPx);
       const falling = lastY < (top + bottom) / 2;
       const x = firstX + step * stepPx;
       const column = Math.floor(x);
       if (x > lastX && x - lastX < 1.5 * stepPx) {
         const slope = ((falling ? top : bottom) - lastY) / (x - lastX);
-        for (let at = Math.max(0, Math.floor(lastX)); at <= column && at < width; at++) {
-          const from = lastY + slope * (Math.max(at, lastX) - lastX);
-          const to = lastY + slope * (Math.min(at + 1, x) - lastX);
-          tops[at] = Math.min(tops[at], from, to);
-          bottoms[at] = Math.max(bottoms[at], from, to);
+        const first = Math.floor(lastX);
+        for (let at = Math.max(first, 0); at <= column && at < width; at++) {
+          const from = at === first ? lastY : lastY + slope * (at - lastX);
+          const to = lastY + slope * ((at === column ? x : at + 1) - lastX);
+          const high = slope < 0 ? to : from;
+          if (high < tops[at]) tops[at] = high;
+          if (from + to - high > bottoms[at]) bottoms[at] = from + to - high;
         }
       }
       if (column >= 0 && column < width) {
-        tops[column] = Math.min(tops[column], top);
-        bottoms[column] = Math.max(bottoms[column], bottom);
+        if (top < tops[column]) tops[column] = top;
+        if (bottom > bottoms[column]) bottoms[column] = bottom;
       }
       lastX = x;
       lastY = falling ? bottom : top;
@@ -95,19 +100,21 @@ function trace({ key, y, levelUv }, blocks, { leftAt, pxPerS, pxPerUv, reachPx }
  * @param {number} linePx
  */
 function paint({ data, width, height }, tops, bottoms, colour, linePx) {
-  const [words, solid, [red, green, blue]] = [new Uint32Array(data.buffer), packed(colour), colour];
+  const words = new Uint32Array(data.buffer);
+  const solid = packed(colour);
+  const [redAndBlue, green] = [solid & 0xff00ff, solid & 0xff00];
   for (let column = 0; column < width; column++) {
-    const top = Math.max(0, tops[column] - linePx / 2);
-    const bottom = Math.min(height, bottoms[column] + linePx / 2);
-    for (let y = Math.floor(top); y < bottom; y++) {
-      const cover = Math.min(bottom, y + 1) - Math.max(top, y);
-      const at = y * width + column;
-      if (cover >= 1) words[at] = solid;
-      else {
-        data[4 * at] += (red - data[4 * at]) * cover;
-        data[4 * at + 1] += (green - data[4 * at + 1]) * cover;
-        data[4 * at + 2] += (blue - data[4 * at + 2]) * cover;
-      }
+    if (tops[column] > bottoms[column]) continue;
+    // In 256ths of a pixel.
+    const top = Math.max(0, (256 * (tops[column] - linePx / 2)) | 0);
+    const bottom = Math.min(256 * height, (256 * (bottoms[column] + linePx / 2)) | 0);
+    for (let from = top, at = (top >> 8) * width + column; from < bottom; at += width) {
+      const to = Math.min(bottom, (from | 255) + 1);
+      const cover = to - from;
+      const mixed = (Math.imul(words[at] & 0xff00ff, 256 - cover) + Math.imul(redAndBlue, cover)) >>> 8;
+      const mixedGreen = (Math.imul(words[at] & 0xff00, 256 - cover) + Math.imul(green, cover)) >>> 8;
+      words[at] = 0xff000000 | (mixed & 0xff00ff) | (mixedGreen & 0xff00);
+      from = to;
     }
   }
 }
