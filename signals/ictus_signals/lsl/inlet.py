@@ -1,6 +1,7 @@
 """Reading from an outlet, with raw timestamps and without liblsl's own recovery, which ignores rate and labels."""
 
 import contextlib
+import ctypes
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
@@ -19,6 +20,7 @@ _BUFFER_S = 360
 _BUFFER_VALUES = 64_000_000
 _PULL_VALUES = 250_000
 _PULL_MARKERS = 256
+_AT_ONCE, _UNPACKING_S = ctypes.c_double(0.0), ctypes.c_double(5e-4)
 _IRREGULAR_HZ = 100
 """liblsl sizes the buffer of a stream without a rate as if it had this one."""
 
@@ -106,16 +108,39 @@ class Inlet(Subscription):
         labels = tuple(channel.label or f"ch{number}" for number, channel in enumerate(self.channels, start=1))
         self.info = StreamInfo(rate_hz, labels)
         self.counts = Counts(self.channels)
-        self._most = max(1, _PULL_VALUES // source.n_channels)
+        self._most = max(2, _PULL_VALUES // source.n_channels)
         self._buffer = np.empty((self._most, source.n_channels), self._inlet.np_dtype)
+        self._stamps = np.empty(self._most)
+        self._is_plain = self._buffer.dtype == np.float32 and not self.counts.applies
+        self._usual = self._last_count = 0
+        self._error = ctypes.c_int()
+        self._first, self._rest = self._arguments(0, 1), self._arguments(1, self._most - 1)
 
     def pull(self, *, timeout_s: float) -> tuple[Samples, NDArray[np.float64]]:
         """Block until there is a sample, and return all that wait (up to 1 MB) with their stamps, or none in time."""
-        with self._watching():
-            samples, stamps = self._inlet.pull_chunk(timeout_s, self._most, self._buffer, min_samples=1)
-        with np.errstate(over="ignore"):
-            samples = self.counts.push(samples).astype(np.float32)
+        # pylsl's `pull_chunk` does the same, but prepares its arguments each time, which is much of a result's latency.
+        pull, handle, error = self._inlet.do_pull_chunk, self._inlet.obj, ctypes.byref(self._error)
+        if n_values := pull(handle, *self._first, ctypes.c_double(timeout_s), error):
+            n_values += pull(handle, *self._rest, _AT_ONCE, error)  # if the outlet has just gone, the next call tells
+        elif self._error.value:
+            raise self._lost()
+        count = n_values // self.source.n_channels
+        # Waking up can hold back the thread that unpacks the chunk, and its rest would then wait behind its first part.
+        if 0 < count < self._usual:
+            rest = self._arguments(count, self._usual - count)
+            count += pull(handle, *rest, _UNPACKING_S, error) // self.source.n_channels
+        self._usual, self._last_count = count if count and count == self._last_count else self._usual, count
+        if self._is_plain:
+            samples = self._buffer[:count].copy()
+        else:
+            with np.errstate(over="ignore"):
+                samples = self.counts.push(self._buffer[:count]).astype(np.float32)
+        stamps = self._stamps[:count]
         return samples, stamps.copy() if self.source.rate_hz else _spread(stamps, self.info.rate_hz)
+
+    def _arguments(self, row: int, count: int) -> tuple[object, ...]:
+        buffers = (ctypes.c_void_p(each[row:].ctypes.data) for each in (self._buffer, self._stamps))
+        return *buffers, ctypes.c_size_t(count * self.source.n_channels), ctypes.c_size_t(count)
 
     @property
     def backlog_s(self) -> float:

@@ -34,6 +34,7 @@ _ANCHORS = 4096
 _LONGEST_CHUNK_S = 10.0
 _LEAST_UPTIME_S = 5.0
 _WHOLE_LEAPS = 3
+_SHORT = 256
 
 
 class Timeline:
@@ -74,6 +75,10 @@ class Timeline:
         `now_s` is any monotonic clock; `drained` says that no more samples are waiting.
         """
         self.stamps = []
+        if len(stamps) and not self._held and not self._owed and self._follows_on(stamps):
+            self._exact_steps += len(stamps)
+            self._even_run += len(stamps)
+            return [self._accept(samples, stamps)]
         if len(stamps):
             self._held.append((samples, stamps if np.abs(stamps).max() < _FARTHEST_S else self._deduced(len(stamps))))
         if not self._held:
@@ -118,6 +123,17 @@ class Timeline:
     @property
     def _exact(self) -> bool:
         return self._exact_steps >= _EXACT_AFTER_S * self.rate_hz and not self._coarse
+
+    def _follows_on(self, stamps: Stamps) -> bool:
+        """Tell quickly if every step of a short chunk is one period. A few calls into NumPy would take longer."""
+        last, low_s, high_s = self._last_stamp, self._period_s - _EXACT_S, self._period_s + _EXACT_S
+        if len(stamps) > _SHORT:
+            return False
+        for stamp in stamps.tolist():
+            if not low_s < stamp - last < high_s:
+                return False
+            last = stamp
+        return True
 
     def _deduced(self, count: int) -> Stamps:
         last = self._held[-1][1][-1] if self._held else np.nan_to_num(self._last_stamp)
