@@ -47,7 +47,9 @@ class Connection:
         deliver: Callable[[Delivery], None],
         act: Callable[[Event], None],
     ) -> None:
-        self.timeline = (ArrivalTimeline if options.ignore_stamps else Timeline)(inlet.info.rate_hz)
+        self.timeline = (ArrivalTimeline if options.ignore_stamps else Timeline)(
+            inlet.info.rate_hz, coarse=not inlet.source.rate_hz
+        )
         self.clock = SignalClock(is_replay=options.replay)
         self._inlet = inlet
         self._deliver, self._act = deliver, act

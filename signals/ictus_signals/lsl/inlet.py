@@ -20,7 +20,7 @@ _BUFFER_S = 360
 _BUFFER_VALUES = 64_000_000
 _PULL_VALUES = 250_000
 _PULL_MARKERS = 256
-_AT_ONCE, _UNPACKING_S = ctypes.c_double(0.0), ctypes.c_double(5e-4)
+_AT_ONCE = ctypes.c_double(0.0)
 _IRREGULAR_HZ = 100
 """liblsl sizes the buffer of a stream without a rate as if it had this one."""
 
@@ -112,7 +112,6 @@ class Inlet(Subscription):
         self._buffer = np.empty((self._most, source.n_channels), self._inlet.np_dtype)
         self._stamps = np.empty(self._most)
         self._is_plain = self._buffer.dtype == np.float32 and not self.counts.applies
-        self._usual = self._last_count = 0
         self._error = ctypes.c_int()
         self._first, self._rest = self._arguments(0, 1), self._arguments(1, self._most - 1)
 
@@ -125,11 +124,6 @@ class Inlet(Subscription):
         elif self._error.value:
             raise self._lost()
         count = n_values // self.source.n_channels
-        # Waking up can hold back the thread that unpacks the chunk, and its rest would then wait behind its first part.
-        if 0 < count < self._usual:
-            rest = self._arguments(count, self._usual - count)
-            count += pull(handle, *rest, _UNPACKING_S, error) // self.source.n_channels
-        self._usual, self._last_count = count if count and count == self._last_count else self._usual, count
         if self._is_plain:
             samples = self._buffer[:count].copy()
         else:

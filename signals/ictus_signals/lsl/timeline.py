@@ -43,7 +43,7 @@ class Timeline:
     A jump of the clock skips one index, so that no epoch spans it. `lost`, `repeated` and `reordered` count samples.
     """
 
-    def __init__(self, rate_hz: float, *, first_sample: int = 0) -> None:
+    def __init__(self, rate_hz: float, *, first_sample: int = 0, coarse: bool = False) -> None:
         self.rate_hz = rate_hz
         self.next_sample = first_sample
         self.lost = self.repeated = self.reordered = self.clock_jumps = 0
@@ -57,8 +57,8 @@ class Timeline:
         self._period_s = 1 / rate_hz
         self._exact_steps = 0
         self._even_run = self._whole_leaps = self._owed = 0
-        self._coarse = False
-        """Whether the stamps are whole periods apart only because their clock ticks that slowly."""
+        self._coarse = coarse
+        """Whether the stamps are whole periods apart only because their clock ticks that slowly, or by guess."""
         self._shortfall = Shortfall()
         self._leaps_s: list[float] = []
         self._unstamped_until = first_sample + _LONGEST_CHUNK_S * rate_hz
