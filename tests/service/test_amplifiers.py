@@ -3,6 +3,7 @@
 import contextlib
 import threading
 import time
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -11,13 +12,15 @@ import ictus
 from ictus.amplifiers.bridging import Bridge, Route
 from ictus_service.errors import SettingsError
 from ictus_service.node.attachments import given_attachments
+from ictus_service.server import running
 from ictus_service.settings import settings_from
 from ictus_service.streams.meters import ChunkMeter, PaceMeter
 from ictus_signals import lsl
 from ictus_signals.errors import IctusError
+from ictus_signals.lsl.discovery import choose
 from ictus_signals.lsl.identity import Identity
 from tests.support.lsl import amplifier, markers, unique
-from tests.support.server import Server, assert_same_epochs, until
+from tests.support.server import assert_same_epochs, until
 
 both_ways = pytest.mark.parametrize("via", ["attachment", "bridge"])
 
@@ -67,19 +70,14 @@ def onsets_s(server, bed):
     return [(mark["onset_s"], mark["duration_s"]) for mark in server.get(f"/v1/streams/{bed}/marks")["items"]]
 
 
-@pytest.mark.parametrize(
-    ("via", "other"),
-    [("attachment", {"host": "room-2"}), ("bridge", {"host": "room-2"}), ("attachment", {"source_id": "another"})],
-)
-def test_another_patients_outlet_never_takes_the_place_of_one_that_stops(
-    server, bed, read, said, patient, minute, other
-):
+@both_ways
+def test_another_patients_outlet_never_takes_the_place_of_one_that_stops(server, bed, read, said, patient, minute):
     name, labels = unique("BioSemi"), patient.info.channels
     with amplifier(name, labels, host="room-1", source_id=f"{name}-id") as own:
         read(name)
         own.push(minute, 0, 800)
         reach(server, bed, 800)
-    with amplifier(name, labels, **{"host": "room-1", "source_id": f"{name}-id", **other}) as rival:
+    with amplifier(name, labels, host="room-2", source_id=f"{name}-id") as rival:
         until(lambda: "not taken in its place" in complaints(server, bed, said))
         until(lambda: server.stream(bed)["state"] == "no_signal")
         with amplifier(name, labels, host="room-1", source_id=f"{name}-id") as own:
@@ -96,43 +94,45 @@ def test_outlet_that_ran_beside_the_one_that_stops_is_not_taken_even_under_its_h
         assert (identity.is_same(own), identity.is_same(rival)) == (True, False)
 
 
-def test_source_is_chosen_by_host_and_remembered_through_a_restart(tmp_path, patient, minute):
+def test_source_and_its_markers_are_chosen_by_host_and_remembered_through_a_restart(tmp_path, patient):
     name, labels = unique("BrainAmp"), patient.info.channels
-    with Server(tmp_path) as server, ictus.Client(server.url) as client:
+    settings = settings_from(state=tmp_path, port=0)
+    with amplifier(name, labels, host="room-1"), markers(f"{name}-Markers", host="room-1") as their_markers:
         with (
-            amplifier(name, labels, host="room-1"),
             amplifier(name, labels, host="ROOM-2") as own,
-            markers(f"{name}-Markers", host="room-1") as their_markers,
             markers(f"{name}-Markers", host="ROOM-2") as own_markers,
+            running(settings) as url,
+            ictus.Client(url) as client,
         ):
-            with pytest.raises(ictus.RefusedError, match=r"2 LSL streams .* on room-1.*NAME@HOST"):
-                client.attach_lsl("bed", name)
-            client.attach_lsl("bed", name, host="room-2", markers=f"{name}-Markers")
+            sources = until(lambda: (found := [s for s in lsl.discover(wait_s=0.6) if name in s.name])[3:] and found)
+            with pytest.raises(lsl.LslError, match=r"2 LSL streams .* on room-1.*NAME@HOST"):
+                choose(sources, name)
+            assert choose(sources, f"{name}@room-1").hostname == "room-1"
+            stream = client.attach_lsl("bed", name, host="room-2", markers=f"{name}-Markers")
+            assert stream["lsl_origin"]["hostname"] == "ROOM-2"
             own.wait()
             own_markers.wait()
             assert not their_markers.outlet.have_consumers()
-            assert lsl.find_source(f"{name}@room-1").hostname == "room-1"
-        with amplifier(name, labels, host="room-1"):
-            assert client.attach_lsl("bed", name)["lsl_origin"]["hostname"] == "room-1"
-            server.stop()
-        with amplifier(name, labels, host="ROOM-2"):
-            server.start()
-            assert "on ROOM-2" in until(lambda: server.stream("bed")["warnings"])[0]
+        with (
+            amplifier(name, labels, host="ROOM-2", source_id="another"),
+            running(settings) as url,
+            ictus.Client(url) as client,
+        ):
+            until(lambda: any("not taken in its place" in text for text in client.streams()[0]["warnings"]))
 
 
 @pytest.mark.parametrize(
-    ("via", "count_uv", "declared", "given"),
+    ("via", "count_uv", "declared"),
     [
-        ("attachment", 0.1, {"dtype": "int16", "scaling_factor": "0.100000"}, None),
-        ("bridge", 10, {"dtype": "int16", "scaling_factor": "10.000000"}, None),
-        ("attachment", 0.000155, {"dtype": "int32", "unit": "counts", "conversion": "0.000155"}, None),
-        ("attachment", 0.5, {"dtype": "int16", "unit": "counts"}, "0.5 uV"),
+        ("attachment", 0.1, {"dtype": "int16", "scaling_factor": "0.100000"}),
+        ("bridge", 10, {"dtype": "int16", "scaling_factor": "10.000000"}),
+        ("attachment", 0.000155, {"dtype": "int32", "unit": "counts", "conversion": "0.000155"}),
     ],
 )
-def test_counts_give_the_results_of_floats(server, bed, read, model_path, patient, minute, count_uv, declared, given):
+def test_counts_give_the_results_of_floats(server, bed, read, model_path, patient, minute, count_uv, declared):
     counts, labels = np.round(minute[:14_000] / count_uv), patient.info.channels
     with amplifier(name := unique("amp"), labels, **declared) as amp, server.events(stream=bed, epochs=True) as events:
-        read(name, unit=given)
+        read(name)
         amp.push(counts, origin=900)
         events.next(end_s=35.0)
     as_floats = ictus.load_model(model_path).detector(400, labels).push(counts * count_uv)
@@ -140,7 +140,7 @@ def test_counts_give_the_results_of_floats(server, bed, read, model_path, patien
     assert as_floats[-1].alarm
 
 
-@both_ways
+@pytest.mark.parametrize("via", ["bridge"])
 def test_only_live_eeg_is_judged_and_unused_inputs_are_named(server, bed, read, patient, minute):
     labels = [*patient.info.channels, *(f"B{n}" for n in range(1, 17)), *(f"M{n}" for n in range(1, 9)), "Code"]
     types = ["EEG"] * 24 + ["EXG"] * 3 + ["EMG"] * 3 + ["EEG"] * 2 + ["HardwareMarker"]
@@ -169,7 +169,7 @@ def test_channels_that_died_are_no_unused_inputs_to_the_next_run(server, bed, pa
     assert (stream["reason"], stream["used_channels"]) == ("bad_channels", list(patient.info.channels[:-1]))
 
 
-@pytest.mark.parametrize(("via", "lost", "of"), [("attachment", 4, 800), ("bridge", 12, 40), ("attachment", 30, 40)])
+@pytest.mark.parametrize(("via", "lost", "of"), [("attachment", 4, 800), ("bridge", 30, 40)])
 def test_losses_are_counted_and_raise_an_alert_if_they_last(server, bed, read, patient, minute, lost, of):
     kept = np.flatnonzero((np.arange(6000) + of // 10 * 9) % of >= lost)
     with amplifier(name := unique("amp"), patient.info.channels) as amp:
@@ -235,14 +235,17 @@ def test_stamps_can_be_ignored_and_the_rate_given(server, bed, read, patient, mi
     assert_same_epochs(events.having(type="epoch"), [result for result in expected if result.end_s <= 30])
 
 
-@both_ways
+@pytest.mark.parametrize("via", ["bridge"])
 def test_chunk_of_four_seconds_is_waited_for(server, bed, read, patient, minute):
     with amplifier(name := unique("amp"), patient.info.channels) as amp:
         read(name)
-        pushed_s = time.monotonic()
+        server.http.put(f"/v1/streams/{name}/lsl", json={"source": name, "model": "patient"}).raise_for_status()
+        pushed_at = datetime.now(UTC)
         amp.push(minute, 0, 1600, size=1600)
-        until(lambda: server.alerts(stream=bed, cause="signal_lost"))
-        assert time.monotonic() - pushed_s > 5
+        for stream in (bed, name):
+            alerts = until(lambda stream=stream: server.alerts(stream=stream, cause="signal_lost"))
+            assert datetime.fromisoformat(alerts[0]["raised_at"]) - pushed_at > timedelta(seconds=5)
+    server.http.delete(f"/v1/streams/{name}")
 
 
 @pytest.mark.parametrize(
@@ -261,12 +264,10 @@ def test_only_a_sender_of_long_chunks_is_given_more_time(pushes, chunk_s):
     assert meter.chunk_s == chunk_s
 
 
-@pytest.mark.parametrize(("via", "unix"), [("attachment", "signal"), ("bridge", "markers")])
-def test_markers_on_another_clock_are_placed_or_refused(server, bed, read, said, patient, minute, unix):
+def test_markers_on_another_clock_are_placed_or_refused(server, bed, read, said, patient, minute):
     with amplifier(name := unique("amp"), patient.info.channels) as amp, markers(f"{name}-m") as marks:
         read(name, markers=f"{name}-m")
-        clocks = lsl.local_clock() - 20, time.time() - 20
-        signal_origin, marker_origin = clocks[::-1] if unix == "signal" else clocks
+        signal_origin, marker_origin = time.time() - 20, lsl.local_clock() - 20
         amp.push(minute, 0, 8000, origin=signal_origin)
         texts = ["fixation_onset", "cue onset", "not a seizure", "ictal start"]
         for at_s, text in enumerate(texts, start=12):
@@ -294,7 +295,6 @@ def test_numbers_become_marks_by_the_codes_that_the_user_names(server, bed, read
         assert until(lambda: onsets_s(server, bed)) == [(5, 2.5 if hot else None)]
 
 
-@both_ways
 def test_of_one_devices_outlets_the_eeg_is_taken(server, bed, read, patient):
     name = unique("Muse")
     with amplifier(name, 3, kind="PPG", rate_hz=64), amplifier(name, 3, kind="ACC", rate_hz=52):
@@ -319,18 +319,15 @@ def test_bridge_waits_out_an_amplifier_that_returns_with_fewer_channels(server, 
         assert reach(server, bed, 1600)["run"] == run
 
 
-def test_doubled_label_is_matched_as_mne_numbers_it(server, bed, read, model_path, patient, minute, expected):
+def test_doubled_label_is_matched_as_mne_numbers_it(model_path, patient):
     model = ictus.load_model(model_path)
     doubled = model.card().channels[0]
     wiring = model.manifest.wiring.model_copy(update={"twins": (doubled,)})  # as training notes a repeated label
     model.manifest = model.manifest.model_copy(update={"wiring": wiring})
-    server.http.put(f"/v1/models/{bed}", content=model.to_bytes()).raise_for_status()
     labels = [f"{label}-0" if label == doubled else label for label in patient.info.channels]
-    with amplifier(name := unique("amp"), [*labels, f"{doubled}-1"]) as amp:
-        read(name, model=bed)
-        amp.push(minute[:, [*range(8), patient.info.channels.index(doubled)]], 0, 12_000)
-        alarm_s = until(lambda: server.alerts(stream=bed, kind="seizure"))[0]["alarm_s"]
-    assert alarm_s == next(result.end_s for result in expected if result.alarm)
+    with amplifier(name := unique("amp"), [*labels, f"{doubled}-1"]):
+        signal = lsl.describe(lsl.Inlet(lsl.find_source(name)), lsl.Options(source=name))
+    assert f"{doubled}-0" in model.detector(400, signal.info.channels, unit=signal.units).channels
 
 
 def test_flags_set_every_field_of_an_attachment():

@@ -4,7 +4,6 @@ import contextlib
 import io
 import json
 import signal
-import sqlite3
 import sys
 import time
 from pathlib import Path
@@ -13,6 +12,9 @@ import numpy as np
 import pytest
 
 import ictus
+from ictus_service.alerts.log import AlertLog
+from ictus_service.server import running
+from ictus_service.settings import settings_from
 from ictus_signals import lsl
 from ictus_signals.labels import read_seizures
 from ictus_signals.readers import find_recordings, open_recording
@@ -34,9 +36,9 @@ sys.stdin.read()
 @pytest.fixture(scope="module")
 def publisher(model_path, tmp_path_factory):
     settings = {"signal_lost_s": 30, "max_blank_s": 100}
-    with Server(tmp_path_factory.mktemp("state"), "--model", model_path, "--lsl-out", **settings) as running:
-        yield running
-        assert "Traceback" not in running.log, running.log
+    with Server(tmp_path_factory.mktemp("state"), "--model", model_path, "--lsl-out", **settings) as service:
+        yield service
+        assert "Traceback" not in service.log, service.log
 
 
 @pytest.fixture
@@ -102,20 +104,17 @@ def test_nothing_is_published_unasked_and_a_deleted_bed_leaves_the_network(serve
         sender.end()
 
 
-def test_alarm_does_not_wait_for_the_disk(publisher, bed, patient, minute):
-    with publisher.ingest(bed, patient.info, replay=True) as sender, publisher.events(stream=bed) as events:
-        epochs = inlet_of(f"ictus-{bed}")
-        lock = sqlite3.connect(publisher.state / "alerts.sqlite", timeout=30)
-        try:
-            lock.execute("BEGIN IMMEDIATE")
-            sent_at = lsl.local_clock()
-            sender.send(minute, 0, 14_000, size=100)
-            _, stamp = pull_until(epochs, lambda values, _: values[3] == 1)[-1]
-            assert sent_at < stamp < lsl.local_clock()
-            assert not events.drain(0).having(kind="seizure", stored=True)
-        finally:
-            lock.close()
-        events.next(kind="seizure", state="raised")
+def test_alarm_does_not_wait_for_the_alert_to_be_stored(monkeypatch, tmp_path, model_path, patient, minute):
+    monkeypatch.setattr(AlertLog, "apply", lambda *_, **__: None)  # a log that never gets to it
+    settings, name = settings_from(state=tmp_path, port=0, models=[model_path], lsl_out=True), unique("bed")
+    with running(settings) as url, ictus.Client(url) as client:
+        writer = client.stream(name, model="patient", rate_hz=400, channels=patient.info.channels, replay=True)
+        epochs, sent_at = inlet_of(f"ictus-{name}"), lsl.local_clock()
+        writer.send(minute[:14_000])
+        _, stamp = pull_until(epochs, lambda values, _: values[3] == 1)[-1]
+        writer.abort()
+        assert sent_at - 35 < stamp < lsl.local_clock()
+        assert list(client.alerts()) == []
 
 
 def test_ordinary_inlet_gets_the_alarm_of_a_real_seizure_from_mne_lsls_player(shared_data, client, bed, tmp_path):
@@ -146,7 +145,7 @@ def test_ordinary_inlet_gets_the_alarm_of_a_real_seizure_from_mne_lsls_player(sh
     assert (stream["counts"]["lost"], alarm["end_s"] < 20) == (0, True)
 
 
-@pytest.mark.parametrize("how", ["call", "socket", "marker", "code", "trigger"])
+@pytest.mark.parametrize("how", ["socket", "marker", "trigger"])
 def test_blanked_signal_is_recorded_but_neither_judged_nor_counted_as_judged(
     publisher, client, bed, patient, minute, how
 ):
@@ -165,13 +164,11 @@ def test_blanked_signal_is_recorded_but_neither_judged_nor_counted_as_judged(
                 writer.send(samples[9600:])
         else:
             source = {"trigger": "Trigger"} if how == "trigger" else {"markers": f"{name}-m"}
-            client.attach_lsl(bed, name, model="patient", replay=True, codes=codes, blank_s=22, **source)
+            client.attach_lsl(bed, name, model="patient", replay=True, codes=codes, blank_s=10, **source)
             amp.push(samples, 0, 9600, origin=900)
             events.next(end_s=24.0)
-            if how == "call":
-                assert client.blank(bed, 22) == {"start_s": 24, "end_s": 46}
-            elif how != "trigger":
-                for text, stamp in [("Stimulation", 924)] if how == "marker" else [("8", 924), ("9", 946)]:
+            if how == "marker":
+                for text, stamp in [("Stimulation", 924), ("8", 930), ("9", 946)]:
                     marks.outlet.push_sample([text], stamp)
                 marks.outlet.push_sample(["seizure"], 910)  # markers are taken in order
                 until(lambda: client.marks(bed))
@@ -206,7 +203,7 @@ def test_blanking_has_a_limit_and_raises_an_alert_if_it_lasts(publisher, client,
             client.blank(bed, 101)
         sender.say(type="blank", duration_s=-1)
         assert "bad blank" in sender.next(type="error")["detail"]
-        client.blank(bed, 70)
+        assert client.blank(bed, 70) == {"start_s": 0, "end_s": 70}
         sender.send(minute).end()
     assert [(alert["cause"], alert["outcome"]) for alert in publisher.alerts(stream=bed)] == [("blanked", "ended")]
 

@@ -76,3 +76,73 @@ def test_damaged_chunk_becomes_a_gap_and_a_cut_end_is_dropped(tmp_path):
     recording = opened(tmp_path, bytes(stream[:-100]))
     assert recording.segments_s == [(0, 1.5), (2, 4.5)]
     assert "damaged or cut short in 2 places" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "fields", [{"unit": "microvolts", "scaling_factor": "0.100000"}, {"unit": "counts", "conversion": "0.1"}]
+)
+@pytest.mark.parametrize("dtype", [np.int16, np.float32])
+def test_counts_are_scaled_and_types_honoured(tmp_path, fields, dtype):
+    counts = np.round(SAMPLES).astype(dtype)
+    channels = [{"label": f"A{n}", "type": kind, **fields} for n, kind in enumerate(["EEG", "EXG", "HardwareMarker"])]
+    recording = opened(tmp_path, xdf_stream(1, "bed", counts, STAMPS_S, channels=channels))
+    assert [channel.unused for channel in recording.channels] == [None, "type EXG", "type HARDWAREMARKER"]
+    np.testing.assert_allclose(next(recording.chunks([0])).samples, 0.1 * counts[:, :1], rtol=1e-6)
+
+
+@pytest.mark.parametrize("share", [0.3, 0.75])
+def test_no_lost_packet_is_spliced_over(tmp_path, share):
+    kept = (np.random.default_rng(1).random(100) >= share).repeat(10)
+    recording = opened(tmp_path, xdf_stream(1, "bed", SAMPLES[kept], STAMPS_S[kept]))
+    places = [first + row for first, samples in recording.chunks([0]) for row in range(len(samples))]
+    assert places == (np.flatnonzero(kept) - kept.argmax()).tolist()
+
+
+@pytest.mark.parametrize("leading_s", [np.full(7, np.nan), np.arange(1, 8) / 200])
+def test_recorder_that_joined_in_mid_chunk_starts_clean(tmp_path, leading_s):
+    assert opened(tmp_path, xdf_stream(1, "bed", SAMPLES, [*leading_s, *STAMPS_S[7:]])).segments_s == [(0, 5)]
+
+
+@pytest.mark.parametrize(("jumble_s", "scale"), [(2, 1), (0, 1000)])
+def test_wrong_stamps_can_be_ignored_and_a_warning_says_so(tmp_path, jumble_s, scale):
+    stamps_s = scale * STAMPS_S + np.tile([jumble_s, -jumble_s], 50).repeat(10)
+    markers = xdf_stream(2, "marks", ["sz start", "sz stop"], [scale * 1002, scale * 1003], kind="Markers")
+    streams = xdf_stream(1, "bed", SAMPLES, stamps_s), markers
+    assert "--ignore-stamps" in " ".join(opened(tmp_path, *streams).warnings)
+    recording = opened(tmp_path, *streams, ignore_stamps=True)
+    assert (recording.segments_s, read_seizures(recording)) == ([(0, 5)], [pytest.approx((2, 1))])
+
+
+def test_wrong_stated_rate_gives_way_to_one_that_the_stamps_bear_out(tmp_path):
+    stream = xdf_stream(1, "bed", SAMPLES, STAMPS_S, rate_hz=100)
+    assert opened(tmp_path, stream, rate_hz=200).segments_s == [(0, 5)]
+
+
+def test_markers_of_another_clock_or_another_amplifier_are_left_out_with_a_warning(tmp_path):
+    recording = opened(
+        tmp_path,
+        *(xdf_stream(number, "BrainAmp", SAMPLES, STAMPS_S, host=f"room-{number}") for number in (1, 2)),
+        xdf_stream(3, "theirs", ["seizure"], [1001], host="room-1"),
+        xdf_stream(4, "unix", ["seizure"], [1.8e9], host="room-2"),
+        xdf_stream(5, "task", ["cue onset", "ictal start", "ictal end"], [1001, 1002, 1003], host="desk"),
+        stream="BrainAmp@room-2",
+    )
+    assert read_seizures(recording) == [(2, 1)]
+    assert ["another amplifier" in recording.warnings[0], "another clock" in recording.warnings[1]] == [True, True]
+
+
+@pytest.mark.parametrize("form", ["codes", "trigger", "one-hot"])
+def test_numbers_are_labels_by_the_codes_that_the_user_names(tmp_path, form):
+    samples, numbers = SAMPLES.copy(), {"kind": "Markers", "rate_hz": 0, "channels": []}
+    samples[:, 2] = 0
+    samples[400:410, 2], samples[600:610, 2] = (17, 18) if form == "trigger" else (1, 2)
+    streams = [
+        xdf_stream(1, "bed", samples, STAMPS_S, channels=[{"label": n, "unit": "uV"} for n in ("A1", "A2", "Trig1")])
+    ]
+    if form == "codes":
+        streams.append(xdf_stream(2, "codes", np.array([[3], [17], [18]], np.int16), [1001, 1002, 1003], **numbers))
+    elif form == "one-hot":
+        numbers |= {"kind": "annotations", "channels": [{"label": "blink"}, {"label": "seizure"}]}
+        streams.append(xdf_stream(2, "notes", np.array([[-1.0, 0], [0, 1]]), [1001, 1002], **numbers))
+    options = {"seizure_words": ("17/18",)}
+    assert read_seizures(opened(tmp_path, *streams, **options), ReadOptions(**options)) == [(2, 1)]
