@@ -67,6 +67,9 @@ def test_stay_follows_the_bed_and_any_node_serves_signal_from_two(broker, start_
             np.testing.assert_array_equal(exact(client, "bed")["samples"], sent)
             assert client.runs("bed")[0]["recorded_s"] == [[0, 180]]
             assert client.request("GET", "/v1/streams/bed/trend")["judged_s"] > 110, "more than either node has"
+            overview = client.request("GET", "/v1/streams/bed/overview?duration_s=600")
+            assert overview["judged_s"] > 110
+            assert sum(bands[0] is not None for bands in overview["power_db"]) > 150
 
         (alert,) = at_first.alerts(kind="seizure")
         at_first.discharge("bed")
