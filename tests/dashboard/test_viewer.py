@@ -46,6 +46,9 @@ def service(tmp_path_factory, samples):
 def open_stay(open_page):
     def opened(query="at=2025-03-30T00:51:00Z", bed="night", **options):
         page = open_page(f"/record/{bed}?{query}", timezone_id="Europe/Berlin", **options)
+        # Otherwise the banner would go at the test's first click, and move the page under the next.
+        page.get_by_role("button", name="Turn sound on").click()
+        expect(page.locator("#sound")).to_be_hidden()
         expect(page.locator(".labels li").first).to_be_attached()
         return page
 
