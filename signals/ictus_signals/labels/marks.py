@@ -4,11 +4,21 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ictus_signals.labels.words import Meaning, interpret, is_clinical, names_its_subject, normalise
+from ictus_signals.labels.words import (
+    Meaning,
+    interpret,
+    is_clinical,
+    is_electrographic,
+    names_contacts,
+    names_its_subject,
+    normalise,
+)
 from ictus_signals.recording import Recording
 from ictus_signals.stream import Seizure
 
 _SAME_SEIZURE_S = 120.0
+_LONGEST_LAG_S = 300.0
+"""A clinical onset up to this long after an onset in the EEG belongs to that seizure, if no end lies between."""
 _LONGEST_GUESS_S = 1200.0
 """A mark that does not say what it ends is not taken for the end of a seizure that began longer ago than this."""
 _ENDS = (Meaning.END, Meaning.VAGUE_END)
@@ -62,16 +72,20 @@ class Labels:
 
 def from_annotations(recording: Recording, site_words: Sequence[str], warnings: list[str]) -> Labels:
     """Return the seizures that a recording's annotations mark."""
-    # BrainVision gives a point the length of one sample.
-    point_s = 1.01 / max((channel.rate_hz for channel in recording.channels if channel.rate_hz), default=1e9)
     meanings = {text: interpret(text, site_words) for text in {note.text for note in recording.annotations}}
     marks = [
-        Mark(onset_s, length_s if length_s and length_s > point_s else None, meanings[text], text, f"annotation {n}")
+        Mark(onset_s, length_s, meanings[text], text, f"annotation {n}")
         for n, (onset_s, length_s, text) in enumerate(recording.annotations, 1)
     ]
-    labels = pair_marks(marks, warnings)
+    labels = pair_marks(as_points(marks, recording), warnings)
     labels.conclusive = bool(labels)
     return labels
+
+
+def as_points(marks: Iterable[Mark], recording: Recording) -> list[Mark]:
+    """Take the length off marks of one sample, which is how BrainVision and the tables made from it write a point."""
+    point_s = 1.1 / max((channel.rate_hz for channel in recording.channels if channel.rate_hz), default=1e9)
+    return [mark if (mark.duration_s or 0) > point_s else mark._replace(duration_s=None) for mark in marks]
 
 
 def pair_marks(marks: Iterable[Mark], warnings: list[str]) -> Labels:
@@ -98,6 +112,8 @@ class _Pairing:
         self._waiting: list[Mark] = []
         self._unpaired: list[Mark] = []
         self._vague_end: Mark | None = None
+        self._last_edges: tuple[Mark, Mark | None] | None = None
+        """The marks that gave the last seizure: its onset and, unless that has a length, its end."""
         # Viewers give marks a token length, so beside marked ends a short "onset" is a point after all.
         self._token_s = 1.0 if any(mark.meaning is Meaning.END for mark in marks) else 0.0
         self._in_pairs = {Meaning.ONSET, Meaning.END} <= {mark.meaning for mark in marks}
@@ -113,22 +129,33 @@ class _Pairing:
         self.guessed_s = [mark.onset_s for mark, _, guess in roles if guess and mark.meaning is not Meaning.DOUBTFUL]
 
     def _take_start(self, mark: Mark) -> None:
-        if mark.meaning in _PLAIN_STARTS:
+        if mark.meaning in _PLAIN_STARTS and not self._is_next_phase(mark):
             self._close_vaguely()
         shortest_s = 0.0 if mark.meaning is Meaning.SEIZURE else self._token_s
         # Where seizures are marked by onsets and ends, a remark is no seizure for having a length.
         vague = mark.meaning is Meaning.VAGUE_ONSET or (mark.meaning is Meaning.REMARK and self._in_pairs)
         if not vague and mark.duration_s and mark.duration_s > shortest_s:
             self.labels.seizures.append(Seizure(mark.onset_s, mark.duration_s))
-            self._roles[mark] = "a seizure", False
+            self._roles[mark], self._last_edges = ("a seizure", False), (mark, None)
         elif not _within(mark.onset_s, self.labels.seizures):
             self._waiting.append(mark)
+
+    def _is_next_phase(self, mark: Mark) -> bool:
+        """Tell whether a mark such as `clonic onset`, just after `tonic end`, goes on with the seizure that is open."""
+        soon = self._vague_end is not None and mark.onset_s - self._vague_end.onset_s <= _SAME_SEIZURE_S
+        return soon and is_clinical(mark.text) and _wording(mark) not in map(_wording, self._waiting)
 
     def _take_end(self, end: Mark) -> None:
         if end.meaning is Meaning.VAGUE_END:
             self._vague_end = self._vague_end or (end if self._onset_for(end) else None)
         elif onset := self._onset_for(end):
             self._close(onset, end)
+        elif self._last_edges and _ends_later(*self._last_edges, end):
+            onset, earlier = self._last_edges
+            self.labels.seizures.pop()
+            self._close(onset, end)
+            if earlier:
+                self._roles[earlier] = "not counted, as the seizure goes on in the EEG", True
         elif names_its_subject(end.text) and not _within(end.onset_s, self.labels.seizures, after_s=_SAME_SEIZURE_S):
             self.labels.lone_ends_s.append(end.onset_s)
             self._roles[end] = "an end with no onset", False
@@ -143,7 +170,7 @@ class _Pairing:
         self._roles[end] = "the end", end.meaning is Meaning.VAGUE_END
         self._unpaired += [mark for mark in self._waiting if mark.onset_s < onset.onset_s]
         self._waiting = [mark for mark in self._waiting if mark.onset_s >= end.onset_s and mark != onset]
-        self._vague_end = None
+        self._vague_end, self._last_edges = None, (onset, end)
 
     def _onset_for(self, end: Mark) -> Mark | None:
         sure = end.meaning is Meaning.END and names_its_subject(end.text)
@@ -201,6 +228,17 @@ def format_times(times_s: Sequence[float]) -> str:
     return ", ".join(f"{time_s:.10g} s" for time_s in times_s[:5]) + more
 
 
+def _ends_later(onset: Mark, earlier: Mark | None, end: Mark) -> bool:
+    """Tell whether an end with no onset of its own is the true end of the seizure before it."""
+    if earlier is None:  # a viewer's token length
+        length_s = onset.duration_s or 0.0
+        longest_s = _LONGEST_GUESS_S if normalise(end.text) != "end" else 0.0
+        return length_s <= 1 and length_s < end.onset_s - onset.onset_s <= longest_s
+    elsewhere = names_contacts(end.text) and names_contacts(earlier.text) and end.text != earlier.text
+    in_the_eeg = is_electrographic(end.text) and not is_electrographic(earlier.text)
+    return (elsewhere or in_the_eeg) and 0 < end.onset_s - earlier.onset_s <= _SAME_SEIZURE_S
+
+
 def _best_onset(waiting: list[Mark]) -> Mark | None:
     """Return the mark that an end closes: the first true onset of the last seizure, or else the next best."""
     for meanings in (_PLAIN_STARTS, (Meaning.VAGUE_ONSET,), (Meaning.REMARK,)):
@@ -215,6 +253,9 @@ def _last_seizure(marks: list[Mark]) -> list[Mark]:
     """Return the marks of the last seizure. "EEG onset" and "clinical onset" are one seizure; one text twice is two."""
     onsets = [index for index, mark in enumerate(marks) if mark.meaning is Meaning.ONSET]
     first = onsets[-1] if onsets else len(marks) - 1
+    in_the_eeg = [index for index in onsets if not is_clinical(marks[index].text)]
+    if in_the_eeg and marks[first].onset_s - marks[in_the_eeg[-1]].onset_s <= _LONGEST_LAG_S:
+        first = in_the_eeg[-1]
     texts = {_wording(marks[first])}
     while first and marks[first].onset_s - marks[first - 1].onset_s <= _SAME_SEIZURE_S:
         if _wording(marks[first - 1]) in texts:

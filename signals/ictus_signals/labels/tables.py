@@ -8,7 +8,7 @@ from ictus_signals.errors import LabelError
 from ictus_signals.labels.clock import DAY_S, since, start_of
 from ictus_signals.labels.files import LabelFile, is_named
 from ictus_signals.labels.kinds import Kinds
-from ictus_signals.labels.marks import Labels, Mark, Reading, pair_marks
+from ictus_signals.labels.marks import Labels, Mark, Reading, as_points, pair_marks
 from ictus_signals.labels.words import Meaning
 from ictus_signals.readers.event_columns import EventTable
 from ictus_signals.readers.label_layouts import names_files
@@ -30,7 +30,7 @@ class TableFile(LabelFile):
         self._kinds = Kinds(path, table, options.seizure_words)
         self.path, self._table, self._options = path, self._kinds.table, options
         self.names_files = names_files(table)
-        self._cells = {number: self._by_role(number, row) for number, row in table.rows.items()}
+        self._cells = {number: self._by_role(number, row) for number, row in self._table.rows.items()}
         numbers = [_UNIT_AFTER.sub("", row[role]) for row in self._cells.values() for role in _TIMES]
         self._decimal = decimal_mark(numbers)
         name = ""
@@ -56,7 +56,7 @@ class TableFile(LabelFile):
         if recording and recording.format == "EEGLAB" and any(row["kind"] == "boundary" for row in rows.values()):
             # EEGLAB's own table of events, which counts time as if nothing had been cut out.
             marks = [mark._replace(onset_s=true_time(recording.segments_s, mark.onset_s)) for mark in marks]
-        labels = pair_marks(marks, warnings)
+        labels = pair_marks(as_points(marks, recording) if recording else marks, warnings)
         labels.readings += [
             Reading(f"line {number}", None, "not counted, as it does not name a seizure", guess)
             for number, (meaning, guess) in kinds.items()

@@ -30,7 +30,10 @@ class Meaning(Enum):
 # The four-letter codes are the seizure types of the Temple University corpus.
 _SEIZURE = r"seizures?|seiz|szs?|ictal|(?:fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz"
 _ONSET = r"onset|start(?:s|ed|ing)?|begin(?:s|n|ning)?|began|anfang|debut|inizio|inicio|on$|onse?$"
-_END = r"end(?:s|ed|e|ing)?|offset|stop(?:s|ped|ping)?|terminat(?:ion|ed|es)|fine?$|^fine?|off$|over$|offse?$"
+_END = (
+    r"end(?:s|ed|e|ing)?|offset|stop(?:s|ped|ping)?|terminat(?:ion|ed|es)|(?:resolve|cease|finishe)[sd]|cessation"
+    r"|fine?$|^fine?|off$|over$|offse?$"
+)
 _NEGATION = r"no|non|not|not an?|without|kein|keine|pre|post|inter|peri|pseudo"
 _BACKGROUND = re.compile(r"bckg|background|baseline|interictal|nonseizure|normal|none|no|false|0")
 _HEDGE = re.compile(r"\?|\b(?:poss|possibl[ey]|suspect(?:ed)?|suspicious|questionable|maybe|query)\b")
@@ -61,6 +64,9 @@ _SOMETHING_ELSE = re.compile(
     r"|art[ei]facts?|noise|emg|e[ck]g|eog|rec|record\w*|acq\w*|segment|file|clip|calib\w*|impedance|dc|spes|ccep|tms"
     r"|pulse|train|trig\w*|exp\w*|cond\w*)\b"
 )
+# Stages of sleep and numbered stimuli look like contacts, and single spikes and waking rhythms are no seizures.
+_UNLIKELY_SUBJECT = re.compile(r"(?:[ns] [1-4]|spikes?|alpha) (?:onset|offset)\b")
+_SIDE_CLAUSE = re.compile(r"[,;:(]| -+ |\b(?:with|without|no|during|from|out of|in|after|then|while|obscured)\b", re.I)
 _CONTACTS = re.compile(r"(?<![^\W_])(?:[A-Za-z]{1,5}'?\d{1,3}(?![^\W_])|(?!END|OFF|ONS)[LR][A-Z]{1,3}\b)")
 _EARLIEST_CHANGE = re.compile(r"\beec\b|\b(?:earliest|first|1 st) (?:eeg |electrographic )?change")
 _MARKER_TYPE = re.compile(r"^(?:Comment|Stimulus|Response|Annotation)/")  # BrainVision puts the marker's type first
@@ -82,7 +88,8 @@ def interpret(text: str, site_words: Sequence[str] = ()) -> Meaning:
     seizure = "|".join([*(re.escape(word) for word in own if word), _SEIZURE])
     words = re.sub(rf"(?<![a-z])({seizure})s?(?=(?:{_ONSET}|{_END}|free)\b)", r"\1 ", words)
     if not _has(seizure, words):
-        return _without_a_seizure(text)
+        meaning = _without_a_seizure(text)
+        return _by_main_clause(text) if meaning is Meaning.OTHER else meaning
     denied = (
         rf"(?:{_NEGATION}|(?:no|not|without)(?: (?:an?|any|further|more|clear|definite|eeg|real|true|{_TYPE_WORDS}))+)"
         rf" (?:{seizure})(?: (?:{_SEIZURE}))?|(?:{seizure}) free"
@@ -109,7 +116,18 @@ def is_seizure_type(text: str) -> bool:
 
 def is_clinical(text: str) -> bool:
     """Tell whether a mark is about what the patient does, which lags behind the EEG."""
-    return _has("clinical", words := normalise(text)) and not _has(f"eeg|sub|electro|{_ELECTROGRAPHIC}", words)
+    words = normalise(text)
+    return _has("clinical|tonic|clonic", words) and not _has(f"eeg|sub|electro|{_ELECTROGRAPHIC}", words)
+
+
+def is_electrographic(text: str) -> bool:
+    """Tell whether a mark says that it is about the EEG."""
+    return _has(f"[is]?eeg|ecog|{_ELECTROGRAPHIC}", normalise(text))
+
+
+def names_contacts(text: str) -> bool:
+    """Tell whether a mark names a contact or a shaft, as `offset LA` does."""
+    return bool(_CONTACTS.search(text[:500]))
 
 
 def names_its_subject(text: str) -> bool:
@@ -160,16 +178,27 @@ def _without_a_seizure(text: str) -> Meaning:
         return Meaning.VAGUE_ONSET if hedged else Meaning.ONSET
     # An EEG starts and stops with its recording, so only these words make such a verb a seizure's.
     stated = _has(f"{_ELECTROGRAPHIC}|definite|generali[sz]ed", words)
-    known = not _strange_words(text, f"{_ONSET}|{_END}")
+    known = not (_strange_words(text, f"{_ONSET}|{_END}") or _UNLIKELY_SUBJECT.match(words))
     if _has("offset", words) or (stated and _has(_END, words)):
         return Meaning.END if (known or stated) and not (hedged or is_clinical(text)) else Meaning.VAGUE_END
     if _has("onset", words) or (stated and _has(_ONSET, words)):
         return Meaning.ONSET if (known or stated) and not hedged else Meaning.VAGUE_ONSET
     if re.fullmatch(r"(?:z )?end", words):
         return Meaning.END
-    if known and _has(_END, words) and not _has("[is]?eeg|ecog|off", words):
+    if known and _has(_END, words) and (_has("end", words) or not _has("[is]?eeg|ecog|off", words)):
         return Meaning.VAGUE_END
     return Meaning.VAGUE_ONSET if re.fullmatch(r"(?:z |clinical )?(?:start|begin)", words) else Meaning.OTHER
+
+
+def _by_main_clause(text: str) -> Meaning:
+    """Read `EEG onset, no clinical signs` by its first words. A bare `onset: cue` stays in doubt."""
+    clause = _SIDE_CLAUSE.split(_MARKER_TYPE.sub("", text[:500]))[0]
+    meaning = _without_a_seizure(clause)
+    if meaning not in (Meaning.ONSET, Meaning.END) or _ASIDE.search(normalise(text)):
+        return Meaning.OTHER
+    if is_electrographic(clause) or names_contacts(clause) or _has("ueo|definite", normalise(clause)):
+        return meaning
+    return Meaning.VAGUE_ONSET if meaning is Meaning.ONSET else Meaning.VAGUE_END
 
 
 def _strange_words(text: str, expected: str) -> list[str]:

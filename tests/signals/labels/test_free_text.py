@@ -14,12 +14,15 @@ SPELLINGS = {
     Meaning.SEIZURE: "sz_foc_ia_m_automatisms|sz_foc_a_nm_autonomic|sz_uo_m_tonicClonic|sz_foc_f2b|sz_gen_nm_eyelidMyio"
     "|SZ EVENT # (EEG SZ)|left temporal seizure|Stimulus/sz",
     Meaning.ONSET: "definite onset|onset TT3|AD1-3 onset|Z ELECTROGRAPHIC ONS|Z ELELCTROGRAPHIC ON|UEO|ictal start"
-    "|SEIZURE #17 ONSET|onset left temporal|onset LAH|sz onset after arousal|Z CLINICAL ONSET|sz_foc_a_onset",
-    Meaning.END: "Z ELECTROGRAPHIC END|END|offset with attenuat|definite off|Z SEIZURE OVER|eeg sz end|EEG offset",
+    "|SEIZURE #17 ONSET|onset left temporal|onset LAH|sz onset after arousal|Z CLINICAL ONSET|sz_foc_a_onset"
+    "|EEG onset - no clinical signs|onset LA1 during sleep|Stimulus/UEO",
+    Meaning.END: "Z ELECTROGRAPHIC END|END|offset with attenuat|definite off|Z SEIZURE OVER|eeg sz end|EEG offset"
+    "|seizure resolved|electrographic end, then movement",
     Meaning.EARLIEST_CHANGE: "EEC|1st change|earliest EEG change",
     Meaning.REMARK: "Z ICTAL EVOLUTION LA|nurse asks about seizure|seizure with automatisms|asks if seizure started",
-    Meaning.VAGUE_ONSET: "?onset ?TT1 then PST|poss sz onset|face onset|start",
-    Meaning.VAGUE_END: "Z RSF OVER|Z EVENT OVER|END FAST|Z STOPPING|clinical end|face offset",
+    Meaning.VAGUE_ONSET: "?onset ?TT1 then PST|poss sz onset|face onset|start|N2 onset|spike onset LA1"
+    "|onset from sleep",
+    Meaning.VAGUE_END: "Z RSF OVER|Z EVENT OVER|END FAST|Z STOPPING|clinical end|face offset|EEG end|N2 offset",
     Meaning.BACKGROUND: "not a seizure|no clinical seizure|Z POST-ICTAL DEPRESS",
     Meaning.DOUBTFUL: "automatic seizure|auto sz|10 min after sz onset",
     Meaning.OTHER: "fixation_onset|cue onset|CUE1 ONSET|sleep onset|trial end|A1+A2 OFF|EEG start|EEG stop|rolls over"
@@ -57,6 +60,13 @@ def test_a_live_marker_is_judged_by_the_same_words():
         ("10 ?onset; 15 definite onset; 40 offset", [(15, 25)], True),
         ("10 ?onset ?TT1; 40 offset", [(10, 30)], True),
         ("10 sz onset; 40 Z EVENT OVER; 300 sz onset; 320 Z RSF OVER; 330 sz end", [(10, 30), (300, 30)], True),
+        ("10 EEG onset; 40 EEG end", [(10, 30)], True),
+        ("10 onset; 200 clinical onset; 300 offset", [(10, 290)], False),
+        ("10 onset; 30 tonic end; 31 clonic onset; 60 offset", [(10, 50)], False),
+        ("10 clinical onset; 30 clinical end; 50 clinical onset; 60 clinical end", [(10, 20), (50, 10)], True),
+        ("10 onset; 30 offset LA; 60 offset LH", [(10, 50)], True),
+        ("10 sz onset; 30 sz end; 45 electrographic end; 70 END", [(10, 35)], True),
+        ("30 N2 onset; 90 N2 offset", [], True),
         ("0 start; 600 end", [], False),
         ("5 face onset; 6 face offset; 600 end", [], True),
         ("5 cue onset; 9 fixation_onset; 20 trial end", [], False),
