@@ -14,16 +14,23 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _NOT_EEG = re.compile(
     r"(?:RESP|SP[O0]2|SAO2|OSAT|PLET|CHIN|BURSTS|SUPPR|PULSE|PHOTIC|VNS|STATUS|TRIG|STIM|MARK|MKR|EVENT|ANNOT|COUNTER"
     r"|SAMPLE|PACKET|TIME|BATTERY|ACCEL|GYRO|AUX|MISC|TEMPERATURE|HEART|OXIM|ETCO2|CO2WAVE|THORA|ABDO|CHEST|SNOR"
-    r"|AIRFLOW|NASAL|THERMIS|CANNULA|POSITION|BODYPOS|AINP|ANALOG|DIGITAL|NOTUSED|UNUSED|PATIENTEVENT).*"
+    r"|AIRFLOW|NASAL|THERMIS|CANNULA|POSITION|BODYPOS|AINP|ANALOG|DIGITAL|NOTUSED|UNUSED|PATIENTEVENT"
+    r"|CARDI[AO]|OXYGEN|O2SAT|SATO2|OXSTAT|EFFORT|RIP(?:THO|ABD)|PTAF|NIBP|PHOTO|AUDIO|GRAVITY|ELEVATION|ACTIVITY"
+    r"|IMPEDANCE|(?:[LR]|LEFT|RIGHT)?(?:DELTOID|TIBIAL)|SUBMENT|MENTON).*"
     r"|(?:[LRHV]|LT|RT|LEFT|RIGHT)?-?(?:E[CK]G|EOG|EMG).*|(?:DC|MK|STI|EXG)\d*|\$.*|IBI|(?:[.-]+\d*)?"
     r"|OTHER(?:\.\d+)?|(?:(?:[LR]|LEFT|RIGHT)?(?:LEG|EYE|BELT)[LR]?|GSR|ERG)[12]?[+-]?"
     # With a number, these may be depth electrodes: anterior cingulate, left occipital, right hippocampus.
-    r"|(?:ACC[XYZ]?|[LR]OC|LUC|RLC|TEMP|HR|BP|PR|PULS|PPG|BEAT|THOR?|ABD|FLOW|[CIE]PAP|POS|SAT|XYZ|ORB|EDA|SYNC|TTL)"
+    r"|(?:ACC[XYZ]?|[LR]OC|LUC|RLC|TEMP|HR|BP|PR|PULS|PPG|BEAT|THOR?|ABD|FLOW|[CIE]PAP|POS|SAT|XYZ|ORB|EDA|SYNC|TTL"
+    r"|BPM|RR|MIC|LIGHT|BODY|GND|GROUND|[LR]?DELT|[LR]?TIB)"
     r"\+?(?:-(?!\d).*)?"
 )
 _INTRACRANIAL_PREFIX = re.compile(r"\s*(?:SEEG|ECOG)[ _:-]+[A-Z]")  # EDF+ states a type so; a plain EEG is a default
 _OTHER_ORGAN = re.compile(r"(?<![A-Z])(?:E[CK]G|EOG|EMG|SPO2|RESP|TRIGGER|MARKERS?|EVENTS?|BELT)(?![A-Z])")
-_EEG_TYPE = re.compile(r"(?:[ISE]|STEREO|SCALP|INTRACRANIAL)?EEG|ECOG|DBS|LFP|DEPTH|GRID|STRIP|ELECTROENCEPHALOGRA\w+")
+_EEG_TYPE = re.compile(
+    r"(?:(?:[ISE]|STEREO|SCALP|INTRACRANIAL)?EEG|ECOG)(?:NOLOC)?"  # Brainstorm's NO_LOC lacks only a position
+    r"|DBS|LFP|DEPTH|GRID|STRIP|ELECTROENCEPHALOGRA\w+"
+)
+_UNNAMED = re.compile(r"ch([1-9]\d*)")
 _UNSTATED_TYPES = {"", "NA", "NAN", "NONE", "NULL", "UNKNOWN", "UNSPECIFIED", "DATA", "SIGNAL"}
 
 
@@ -50,6 +57,11 @@ def is_eeg_type(stated: str | None) -> bool | None:
     return None if kind in _UNSTATED_TYPES else bool(_EEG_TYPE.fullmatch(kind))
 
 
+def vouches_for_eeg(stated: str) -> bool:
+    """Tell whether a type such as `SEEG` outweighs a channel's name. Plain `EEG` is many programs' default."""
+    return bool(is_eeg_type(stated)) and stated.strip().upper() != "EEG"
+
+
 def format_labels(labels: Sequence[str], *, most: int = 12) -> str:
     """Join labels for a message, cutting a long list short."""
     if len(labels) > most:
@@ -71,6 +83,14 @@ def renamed(labels: Sequence[str], rename: Mapping[str, str]) -> list[str]:
     return result
 
 
+def by_position(wanted: Sequence[str], found: Sequence[str]) -> dict[str, str]:
+    """Return the renaming that gives a model of unnamed channels, `ch1` and so on, those at its positions, or {}."""
+    numbers = [int(match[1]) for label in wanted if (match := _UNNAMED.fullmatch(label))]
+    if len(numbers) < len(wanted) or max(numbers, default=0) > len(found) or any(map(_UNNAMED.fullmatch, found)):
+        return {}
+    return {found[number - 1]: f"ch{number}" for number in numbers}
+
+
 def find_channel(label: str, found: Sequence[str]) -> list[int]:
     """Return the positions that `label` could mean, at the closest of: as spelled, respelled, by its 10-20 alias."""
     for spelling in (str.strip, canonical, _modern):
@@ -89,9 +109,13 @@ def match_channels(
     """
     hits = {label: find_channel(label, found) for label in wanted}
     if missing := [label for label in wanted if not hits[label]]:
+        in_order = "".join(
+            f"; if they are the same channels in order, {old}={new} and so on"
+            for old, new in list(by_position(wanted, found).items())[:1]
+        )
         raise ChannelError(
             f"{who} needs {format_labels(missing)}, but the signal has {format_labels(found)}; "
-            "map them with --rename FOUND=WANTED"
+            f"map them with --rename FOUND=WANTED{in_order}"
         )
     owners: dict[int, str] = {}
     for label, positions in hits.items():

@@ -10,8 +10,11 @@ from ictus_signals.channels import bare_label
 _NUMBERED = re.compile(r"(?P<shaft>.*?)(?P<gap>[ _.-]*)(?P<number>\d{1,4})(?P<prime>'?)\+?")
 _MIDLINE = re.compile(r"(?:N|FP|AF|F|FC|C|CP|P|PO|O|I)Z", re.IGNORECASE)
 _TWO_ELECTRODES = re.compile(rf"(.*\d'?|(?i:{_MIDLINE.pattern})) ?- ?([A-Za-z].*)")
+_SCALP_PREFIX = re.compile(r"^scalp[ _:-]+", re.IGNORECASE)
+_LONGEST_SHAFT = 18
 _HIGHEST_ON_SCALP = {
-    **dict.fromkeys(("FP", "O", "I", "A", "M", "SP", "PG", "CB"), 2),
+    **dict.fromkeys(("FP", "O", "I", "A", "M", "SP", "PG", "CB", "ZY", "MN"), 2),
+    **dict.fromkeys(("AFP", "AFF", "FFC", "FFT", "FCC", "FTT", "CCP", "TTP", "CPP", "TPP", "PPO", "POO"), 10),
     **dict.fromkeys(("C", "FC", "CP"), 6),
     **dict.fromkeys(("AF", "F", "FT", "T", "TP", "P", "PO"), 10),
 }
@@ -58,7 +61,7 @@ def contacts_of(labels: Sequence[str]) -> list[Contact | None]:
 
 def locate(labels: Sequence[str]) -> list[Electrode]:
     """Return where each of a recording's electrodes is."""
-    named = _without_references([bare_label(label) for label in labels])
+    named = _without_references([_SCALP_PREFIX.sub("", bare_label(label)) for label in labels])
     found = [None if _TWO_ELECTRODES.fullmatch(name) else _numbered(name) for name, _ in named]
     # Some sites tell two shafts apart by case alone, as Tp (for T') and TP.
     spellings: dict[Contact, set[str]] = defaultdict(set)
@@ -79,6 +82,12 @@ def locate(labels: Sequence[str]) -> list[Electrode]:
     return electrodes
 
 
+def grids(labels: Sequence[str]) -> list[str]:
+    """Return the names of the runs of contacts that are too long for a shaft or a strip."""
+    counts = Counter(contact.shaft for contact in set(contacts_of(labels)) if contact)
+    return [shaft for shaft, count in counts.items() if count > _LONGEST_SHAFT]
+
+
 def _numbered(name: str) -> Contact | None:
     match = _NUMBERED.fullmatch(name)
     if not match or not re.search(r"[^\W\d_]", match["shaft"]):
@@ -96,6 +105,10 @@ def _without_references(names: list[str]) -> list[tuple[str, str]]:
         for second, count in Counter(second for _, second in distinct).items()
         if count >= max(2, len(distinct) * (0.8 if second in firsts else 0.2))
     }
+    # In D1-L1, D1-L2, D2-L1 and D2-L2 the shaft comes first, and nothing is a reference.
+    referenced = [first for first, second in distinct if second in common]
+    if len(referenced) >= 2 * len(set(referenced)):
+        common = set()
     return [
         (pair[1], pair[2].upper()) if pair and pair[2].upper() in common else (name, "")
         for name, pair in zip(names, pairs, strict=True)
@@ -116,7 +129,22 @@ def _is_scalp_row(row: str, shafts: dict[str, set[int]], midline: set[str]) -> b
         return False
     if numbers <= _CLINICAL_CAP.get(row.upper(), set()) or (fits("FC") and fits("CP") and (midline or fits("FP"))):
         return True
-    if row.upper() == "T":  # T1 to T6 are all on a clinical cap
-        return fits("FP") or (min(numbers) >= 3 and (bool(midline) or numbers <= {3, 4, 5, 6} or min(numbers) >= 7))
-    mirrored = all(number + (1 if number % 2 else -1) in numbers for number in numbers)
-    return not {1, 2, 3} <= numbers and (fits("FP") or (mirrored and bool(midline)))
+    on_a_cap = bool(midline) or any(fits(name) and _only_on_a_cap(name, shafts[name]) for name in shafts)
+    if row.upper() == "T":  # T1 to T6 are all on a clinical cap, where T7 and T8 are other names for T3 and T4
+        if {3, 7} <= numbers or {4, 8} <= numbers:
+            return False
+        if min(numbers) >= 3:
+            return fits("FP") or on_a_cap or numbers <= {3, 4, 5, 6} or min(numbers) >= 7
+        return fits("FP") or (on_a_cap and numbers == {1, 2})
+    return not {1, 2, 3} <= numbers and (fits("FP") or (_mirrored(numbers) and on_a_cap))
+
+
+def _only_on_a_cap(row: str, numbers: set[int]) -> bool:
+    """Tell whether a row is left and right twins as no shaft has them: `C3` and `C4` alone, or `FC1`, 2, 5 and 6."""
+    broken = len(numbers) <= max(numbers) - min(numbers)
+    lone_pair = len(numbers) == 2 and min(numbers) > 1
+    return _mirrored(numbers) and (lone_pair or (broken and len(row) > 1 and not {1, 2, 3} <= numbers))
+
+
+def _mirrored(numbers: set[int]) -> bool:
+    return all(number + (1 if number % 2 else -1) in numbers for number in numbers)

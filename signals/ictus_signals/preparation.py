@@ -8,22 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus_signals.channels import find_channel, format_labels
-from ictus_signals.electrodes import Contact, Electrode, contact_of, contacts_of, locate
+from ictus_signals.electrodes import Electrode, locate
 from ictus_signals.errors import ChannelError, RateError
 from ictus_signals.lanes import kernel, lane_array
 from ictus_signals.stream import Samples
-
-__all__ = [
-    "Contact",
-    "Derivation",
-    "Montage",
-    "Preparer",
-    "contact_of",
-    "contacts_of",
-    "derive",
-    "filter_sections",
-    "left_out",
-]
 
 Montage = Literal["none", "average", "bipolar"]
 
@@ -72,7 +60,7 @@ def _scalp_pairs(electrodes: dict[str, Electrode]) -> list[Derivation]:
         for chain in _SCALP_CHAINS:
             present = [labels[hits[0]] for name in chain.split() if (hits := find_channel(name, names))]
             pairs += map(Derivation, present, present[1:])
-    return pairs
+    return list(dict.fromkeys(pairs))  # two chains with only their ends give the same pair
 
 
 def _contact_pairs(electrodes: dict[str, Electrode]) -> list[Derivation]:

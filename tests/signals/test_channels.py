@@ -122,3 +122,14 @@ def test_units_convert_to_microvolts(unit, microvolts):
 def test_an_unknown_unit_is_refused(unit):
     with pytest.raises(UnitError, match="V, mV, uV or nV"):
         microvolts_per(unit)
+
+
+def test_sensors_of_a_sleep_montage_are_not_eeg_but_shafts_with_their_letters_are():
+    sensors = ["Cardiac", "O2 Sat", "Effort THO", "RIP Thorax", "L DELT", "Deltoid L", "Tibialis", "Photodiode", "Mic"]
+    shafts = ["RR1", "TIB1", "MIC-2", "CAR1"]
+    assert list(filter(looks_like_eeg, sensors + shafts)) == shafts
+
+
+def test_a_model_of_unnamed_channels_is_told_how_to_take_named_ones():
+    with pytest.raises(ChannelError, match="in order, LA1=ch1 and so on"):
+        match_channels(["ch1", "ch2"], ["LA1", "LA2"])

@@ -4,8 +4,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ictus_signals.electrodes import contact_of, contacts_of, grids
 from ictus_signals.errors import ChannelError
-from ictus_signals.preparation import contact_of, contacts_of, derive, left_out
+from ictus_signals.preparation import derive, left_out
 
 CAP = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T3 T4 T5 T6 Fz Cz Pz"
 DENSE = (
@@ -77,3 +78,31 @@ def test_bipolar_channels_are_not_contacts(labels):
     assert not any(contacts_of(labels.split()))
     with pytest.raises(ChannelError, match="bipolar already"):
         derive(labels.split(), "bipolar")
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        "FC1 FC2 FC5 FC6 CP1 CP2",
+        "AF3 AF4 AF7 AF8",
+        "C3 C4 T1 T2 Zy1 Zy2",
+        "Cz FFC1 FFC2 CCP3 CCP4",
+        "scalp_C3 scalp_C4",
+        "D1-L1 D1-L2 D2-L1 D2-L2",
+    ],
+)
+def test_a_few_electrodes_beside_a_shaft_are_not_paired_across_the_head_or_across_shafts(others):
+    assert pairs(["LA1", "LA2", *others.split()]) == [("LA1", "LA2")]
+
+
+def test_a_shaft_called_t_stays_one_beside_a_cap():
+    shaft = [f"T{number}" for number in range(1, 9)]
+    assert pairs([*shaft, "Fp1", "Fp2", "Fz", "Cz"]) == [("Fz", "Cz"), *pairwise(shaft)]
+
+
+def test_two_chains_do_not_give_one_pair_twice():
+    assert pairs(["Fp1", "O1"]) == [("Fp1", "O1")]
+
+
+def test_a_run_too_long_for_a_shaft_is_a_grid():
+    assert grids([f"{name}{n + 1}" for name, count in (("LA", 18), ("G", 20)) for n in range(count)]) == ["G"]
