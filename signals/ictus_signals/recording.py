@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from ictus_signals.channels import format_labels
+from ictus_signals.channels import by_position, format_labels
 from ictus_signals.errors import RecordingError, UnitError
 from ictus_signals.stream import Chunk, Seizure
 from ictus_signals.units import is_voltage
@@ -58,6 +58,9 @@ class Recording(ABC):
     labels_withheld = False
     """True for a competition's test clips, some of which are seizures: they may not be assumed free of them."""
 
+    from_rows = False
+    """True for a toolbox's array, whose channels a model of unnamed ones may take by their positions."""
+
     def __repr__(self) -> str:
         used = [channel for channel in self.channels if channel.unused is None]
         rate = f" at {used[0].rate_hz:g} Hz" if used else ""
@@ -93,6 +96,14 @@ class Recording(ABC):
             for index, channel in enumerate(self.channels)
             if channel.unused == NOT_EEG_BY_NAME and channel.rate_hz == rate_hz and is_voltage(channel.unit)
         ]
+
+    def renaming_for(self, needed: Sequence[str]) -> dict[str, str]:
+        """Return the renaming that fits a toolbox's array to a model of unnamed channels, with a warning, or {}."""
+        rename = by_position(needed, [channel.label for channel in self.channels]) if self.from_rows else {}
+        warning = "the model's channels have no names, so ch1 is taken to be the file's first, and so on"
+        if rename and warning not in self.warnings:
+            self.warnings.append(warning)
+        return rename
 
     @abstractmethod
     def chunks(self, picks: Sequence[int], *, start_s: float = 0.0, stop_s: float | None = None) -> Iterator[Chunk]:

@@ -53,7 +53,7 @@ class _SwecFile(LabelFile):
         if recording is None:
             return Labels(self._seizures)
         hour = swec.HOUR_FILE.fullmatch(recording.path.name)
-        if not hour or self.path.name.lower() != f"{hour['patient']}_info.mat".lower():
+        if not hour or self.path.name.lower() != swec.info_name(recording.path):
             return None
         start_s = (int(hour["hour"]) - 1) * _HOUR_S
         edges_s = [(max(each.onset_s - start_s, 0.0), min(each.end_s - start_s, _HOUR_S)) for each in self._seizures]
@@ -128,9 +128,9 @@ def label_files(recording: Recording, options: ReadOptions) -> Iterator[LabelFil
     for file in candidates:
         if file not in own and LABEL_WORD.search(file.name) and not re.search(r".[_.]events\.tsv$", file.name):
             yield from _shared(file, recording, options)
-    if hour := swec.HOUR_FILE.fullmatch(path.name):
-        infos = [file for file in everything if file.name.lower() == f"{hour['patient']}_info.mat".lower()]
-        yield from filter(None, (try_label_file(file, options, recording.warnings) for file in infos))
+    info = swec.info_name(path)
+    infos = [file for file in everything if file.name.lower() == info]
+    yield from filter(None, (try_label_file(file, options, recording.warnings) for file in infos))
 
 
 def _shared(file: Path, recording: Recording, options: ReadOptions) -> Iterator[LabelFile]:

@@ -3,7 +3,6 @@
 Clips carry no times, so they are laid out on whole seconds with gaps between those that are not contiguous.
 """
 
-import bisect
 import re
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -19,6 +18,7 @@ from ictus_signals.errors import RecordingError
 from ictus_signals.readers.base import Span, StoredRecording, numbered_labels, reading
 from ictus_signals.readers.matlab import read_matlab
 from ictus_signals.readers.options import ReadOptions
+from ictus_signals.readers.pieces import overlaps
 from ictus_signals.readers.text_samples import TextTable
 from ictus_signals.readers.variables import find_labels, find_number, find_rate, find_signal
 from ictus_signals.recording import Channel
@@ -41,9 +41,8 @@ class _Clip(NamedTuple):
 class _ClipRecording(StoredRecording):
     def read_physical(self, picks: Sequence[int], start: int, stop: int) -> NDArray[Any]:
         """Return samples × picks in each channel's own unit."""
-        first, last = bisect.bisect_right(self._firsts, start) - 1, bisect.bisect_left(self._firsts, stop)
-        values = np.concatenate([self._load(clip.path)[:, list(picks)] for clip in self._clips[first:last]])
-        return values[start - self._firsts[first] : stop - self._firsts[first]]
+        parts = overlaps(self._firsts, start, stop)
+        return np.concatenate([self._load(self._clips[n].path)[low:high, list(picks)] for n, low, high in parts])
 
     @abstractmethod
     def _load(self, path: Path) -> NDArray[Any]:
@@ -89,6 +88,7 @@ class KaggleRecording(_ClipRecording):
     """One subject's interictal clips, then its seizures; or, where there are no others, its unlabelled test clips."""
 
     format = "Kaggle clips"
+    from_rows = True
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         super().__init__(path, options)

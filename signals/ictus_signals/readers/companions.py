@@ -1,6 +1,10 @@
 """Finding the files that belong to a recording, as they come off another computer."""
 
-from collections.abc import Iterable
+import contextlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PureWindowsPath
 
 
@@ -22,3 +26,19 @@ def named_or_namesake(header: Path, named: str, suffixes: Iterable[str], warning
             warnings.append(f"the header names a file that is not there; {found.name} is read in its place")
             return found
     return None
+
+
+@contextlib.contextmanager
+def under_names(files: dict[str, Path]) -> Iterator[Path]:
+    """Yield a folder in which each file has the name that a library expects: their own, or one of links to them."""
+    own = next(iter(files.values())).parent
+    if all((own / name).exists() and (own / name).samefile(file) for name, file in files.items()):
+        yield own
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for name, file in files.items():
+            for link in (os.symlink, os.link, shutil.copyfile):  # Windows lets few users make the first kind
+                with contextlib.suppress(OSError):
+                    link(file.absolute(), Path(folder, name))
+                    break
+        yield Path(folder)

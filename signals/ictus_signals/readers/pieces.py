@@ -1,7 +1,7 @@
 """From pieces of signal that each have a start time to contiguous spans."""
 
 import bisect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -43,6 +43,17 @@ def join_pieces(pieces: Iterable[Piece], rate_hz: float, warnings: list[str], *,
             runs.append([max(round((piece.start_s - origin_s) * rate_hz), next_sample + 1), piece.n_samples])
         before = piece
     return [Span(first / rate_hz, count / rate_hz) for first, count in runs]
+
+
+def overlaps(firsts: Sequence[int], start: int, stop: int) -> Iterator[tuple[int, int, int]]:
+    """Yield each piece that has samples in a stored range, with their start and stop counted from its own start.
+
+    `firsts` holds the first sample of every piece, and then the number of all samples.
+    """
+    for index in range(bisect.bisect_right(firsts, start) - 1, bisect.bisect_left(firsts, stop)):
+        low, high = max(start, firsts[index]), min(stop, firsts[index + 1])
+        if low < high:
+            yield index, low - firsts[index], high - firsts[index]
 
 
 def true_time(segments_s: Sequence[tuple[float, float]], stored_s: float) -> float:

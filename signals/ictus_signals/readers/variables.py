@@ -46,6 +46,11 @@ def items_of(variables: Variables, name: str) -> list[Matrix]:
     return [value for key, value in variables.items() if key.partition("{")[0] == name and isinstance(value, Matrix)]
 
 
+def texts_of(variables: Variables, name: str) -> list[str]:
+    """Return the texts of this name."""
+    return value if isinstance(value := variables.get(name), list) else []
+
+
 class ArrayRecording(StoredRecording):
     """One array of samples, either way round, with whatever its neighbours say about it."""
 

@@ -209,3 +209,12 @@ def test_a_clock_that_begins_again_is_a_gap_with_a_warning():
     warnings = []
     spans = join_pieces([Piece(50, 100), Piece(51.001, 100), Piece(0, 100), Piece(5, 100)], 100, warnings)
     assert (spans, len(warnings)) == ([(0, 2), (2.01, 1), (7.01, 1)], 1)
+
+
+def test_blackrock_is_read_with_its_comments_in_upper_case(tmp_path):
+    path = native.write_blackrock(tmp_path / "night.ns3", WHOLE, LABELS, RATE_HZ)
+    native.write_blackrock_comments(tmp_path / "night.NEV", [(0.5, "sz onset")])
+    expected = everything(open_recording(path))[1]
+    recording = open_recording(path.rename(tmp_path / "night.NS3"))
+    assert [note.text for note in recording.annotations] == ["sz onset"]
+    np.testing.assert_array_equal(everything(recording)[1], expected)

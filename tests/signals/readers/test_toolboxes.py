@@ -72,3 +72,52 @@ def test_only_a_bids_subjects_eeg_folders_hold_recordings(tmp_path):
     paths = [write_edf(tmp_path / "sub-1" / folder / name) for folder, name in names.items()]
     assert find_recordings([tmp_path]) == paths[:3]
     assert find_recordings([paths[3].parent]) == [paths[3]]
+
+
+@pytest.mark.parametrize("more", [{}, {"fsample": 200}])
+@pytest.mark.parametrize("lost", [3, 4000])
+def test_a_jump_in_fieldtrips_times_is_a_gap_and_not_another_rate(tmp_path, lost, more):
+    times_s = np.r_[0:400, 400 + lost : 1000 + lost] / 200
+    path = write_matlab(tmp_path / "a.mat", {"data": fieldtrip([SAMPLES], time=cells([times_s]), **more)})
+    recording = open_recording(path, ReadOptions(unit="uV"))
+    assert (recording.channels[0].rate_hz, recording.warnings) == (200, [])
+    np.testing.assert_allclose(recording.segments_s, [(0, 2), (2 + lost / 200, 5 + lost / 200)])
+    np.testing.assert_array_equal(everything(recording)[1], SAMPLES)
+
+
+def test_fieldtrips_times_in_milliseconds_leave_its_rate_alone(tmp_path):
+    struct = fieldtrip([SAMPLES], time=cells([np.arange(1000) * 5.0]), fsample=200)
+    assert open_recording(write_matlab(tmp_path / "a.mat", {"data": struct})).segments_s == [(0, 5)]
+
+
+def test_a_fieldtrip_average_takes_no_rate_from_its_stale_header(tmp_path):
+    struct = fieldtrip([SAMPLES], avg=SAMPLES.T, hdr={"Fs": 2048})
+    del struct["trial"]
+    assert open_recording(write_matlab(tmp_path / "a.mat", {"data": struct})).segments_s == [(0, 5)]
+
+
+def test_fieldtrips_intracranial_types_win_over_names_and_its_plain_eeg_does_not(tmp_path):
+    struct = fieldtrip([SAMPLES], label=cells(["DC1", "ECG", "X"]), chantype=cells(["seeg", "eeg", "misc"]))
+    recording = open_recording(write_matlab(tmp_path / "a.mat", {"data": struct}), ReadOptions(unit="uV"))
+    assert [each.unused for each in recording.channels] == [None, "not EEG, by its name", "type MISC"]
+
+
+def test_a_model_of_unnamed_channels_takes_a_toolboxs_by_position(tmp_path):
+    struct = fieldtrip([SAMPLES], label=cells(["LA1", "LA2", "LA3"]))
+    recording = open_recording(write_matlab(tmp_path / "a.mat", {"data": struct}), ReadOptions(unit="uV"))
+    assert [recording.renaming_for(needed) for needed in ([], ["ch4"], ["ch1", "LA2"])] == [{}, {}, {}]
+    assert recording.warnings == []
+    assert (recording.renaming_for(["ch3", "ch1"]), len(recording.warnings)) == ({"LA3": "ch3", "LA1": "ch1"}, 1)
+    assert open_recording(write_edf(tmp_path / "a.edf")).renaming_for(["ch1"]) == {}
+
+
+def test_brainstorms_contacts_without_a_position_are_used(tmp_path):
+    path = write_brainstorm(tmp_path / "data_block001.mat", ("SEEG_NO_LOC", "ECOG_NO_LOC", "MISC"))
+    assert open_recording(path).eeg == [0, 1]
+
+
+def test_swec_takes_its_rate_from_an_info_file_that_lies_with_the_labels_or_lists_no_seizure(tmp_path):
+    (tmp_path / "labels").mkdir()
+    write_matlab(tmp_path / "labels" / "ID07_info.mat", {"fs": 512, "seizure_begin": [], "seizure_end": []})
+    path = write_matlab(tmp_path / "ID07_1h.mat", {"EEG": np.zeros((2, 1024))})
+    assert open_recording(path, ReadOptions(labels=tmp_path / "labels")).segments_s == [(0, 2)]

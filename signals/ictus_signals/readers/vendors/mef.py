@@ -1,6 +1,5 @@
 """The Multiscale Electrophysiology Format, version 3, through mef3io."""
 
-import bisect
 import os
 from collections.abc import Iterator
 from itertools import accumulate
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from ictus_signals.errors import RecordingError
 from ictus_signals.readers.base import by_number, check_rate
 from ictus_signals.readers.options import ReadOptions
-from ictus_signals.readers.pieces import Piece, join_pieces
+from ictus_signals.readers.pieces import Piece, join_pieces, overlaps
 from ictus_signals.readers.vendors.adapter import Format, Source, choose_rate
 from ictus_signals.recording import Annotation, Channel
 
@@ -55,9 +54,7 @@ class MefSource(Source):
         """Return samples × picks in each channel's unit."""
         reader = self._reader = self._reader or self._open()
         parts = []
-        for index in range(bisect.bisect_right(self._firsts, start) - 1, bisect.bisect_left(self._firsts, stop)):
-            first = self._firsts[index]
-            low, high = max(start, first) - first, min(stop, self._firsts[index + 1]) - first
+        for index, low, high in overlaps(self._firsts, start, stop):
             window_us = (self._starts_us[index] + round(sample * 1e6 / self.rate_hz) for sample in (low, high))
             parts.append(reader.read([self._names[pick] for pick in picks], *window_us).T)
         return np.concatenate(parts)

@@ -128,7 +128,7 @@ def _channels(table: Any, rows: NDArray[Any], rate_hz: float, unit: str) -> list
     labels = [label or other for label, other in zip(column(*_LABEL_COLUMNS) or by_group, by_group, strict=True)]
     bad = {
         index
-        for name, words in (("bad", ("true", "1")), ("good", ("false", "0")), ("status", ("bad",)))
+        for name, words in (("bad", ("true", "1", "1.0")), ("good", ("false", "0", "0.0")), ("status", ("bad",)))
         for index, cell in enumerate(column(name) or [])
         if cell.lower() in words
     }

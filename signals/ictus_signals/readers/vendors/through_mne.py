@@ -1,11 +1,7 @@
 """Whatever MNE reads, from a file or from a `Raw` that the caller has open."""
 
 import bisect
-import contextlib
-import os
-import shutil
-import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -15,7 +11,7 @@ from numpy.typing import NDArray
 from ictus_signals.errors import RecordingError
 from ictus_signals.readers.base import StoredRecording, check_rate
 from ictus_signals.readers.channel_types import with_types
-from ictus_signals.readers.companions import beside, named_or_namesake
+from ictus_signals.readers.companions import beside, named_or_namesake, under_names
 from ictus_signals.readers.matlab import read_matlab
 from ictus_signals.readers.options import DEFAULTS, ReadOptions
 from ictus_signals.readers.pieces import Piece, join_pieces, true_time
@@ -54,7 +50,7 @@ class MneSource(Source):
 
     def _open(self) -> Any:
         files = {self.path.stem + self._own_suffix(): self.path, **self._companions()}
-        with _under_names(files) as folder:
+        with under_names(files) as folder:
             raw = self._read(folder / next(iter(files)))
             if folder != self.path.parent:
                 raw.filenames = [name and files[Path(name).name].absolute() for name in raw.filenames]
@@ -171,22 +167,6 @@ class CurrySource(MneSource):
         if not any(name.endswith((".dpa", ".dpo")) for name in found):
             raise RecordingError(f"{self.path} needs {self.path.name}.dpa or .dpo, which is missing; put it beside it")
         return found
-
-
-@contextlib.contextmanager
-def _under_names(files: dict[str, Path]) -> Iterator[Path]:
-    """Yield a folder in which each file has the name that MNE expects: their own, or else one of links to them."""
-    own = next(iter(files.values())).parent
-    if all((own / name).exists() and (own / name).samefile(file) for name, file in files.items()):
-        yield own
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        for name, file in files.items():
-            for link in (os.symlink, os.link, shutil.copyfile):  # Windows lets few users make the first kind
-                with contextlib.suppress(OSError):
-                    link(file.absolute(), Path(folder, name))
-                    break
-        yield Path(folder)
 
 
 class _RawRecording(StoredRecording):

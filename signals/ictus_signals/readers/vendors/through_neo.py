@@ -1,7 +1,8 @@
 """Whatever one of Neo's raw readers reads from a single file."""
 
-import bisect
+import contextlib
 import io
+import weakref
 from collections.abc import Iterator
 from itertools import accumulate, pairwise, takewhile
 from pathlib import Path
@@ -11,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus_signals.readers.base import check_rate, read_exactly
+from ictus_signals.readers.companions import beside, under_names
 from ictus_signals.readers.options import ReadOptions
-from ictus_signals.readers.pieces import Piece, join_pieces, true_time
+from ictus_signals.readers.pieces import Piece, join_pieces, overlaps, true_time
 from ictus_signals.readers.vendors.adapter import Format, Source, choose_rate
 from ictus_signals.recording import Annotation, Channel
 
@@ -39,24 +41,26 @@ class NeoSource(Source):
         reader = self._reader = self._reader or self._open()
         values = np.full((stop - start, len(picks)), np.nan)
         try:
-            for segment in range(bisect.bisect_right(self._firsts, start) - 1, bisect.bisect_left(self._firsts, stop)):
-                first = self._firsts[segment]
-                low, high = max(start, first), min(stop, self._firsts[segment + 1])
-                for stream in {self._places[pick][0] for pick in picks} if low < high else ():
+            for segment, low, high in overlaps(self._firsts, start, stop):
+                shift = self._firsts[segment] - start
+                for stream in {self._places[pick][0] for pick in picks}:
                     columns = [column for column, pick in enumerate(picks) if self._places[pick][0] == stream]
                     within = [self._places[picks[column]][1] for column in columns]
-                    counts = reader.get_analogsignal_chunk(0, segment, low - first, high - first, stream, within)
-                    values[low - start : high - start, columns] = reader.rescale_signal_raw_to_float(
+                    counts = reader.get_analogsignal_chunk(0, segment, low, high, stream, within)
+                    values[low + shift : high + shift, columns] = reader.rescale_signal_raw_to_float(
                         counts, "float64", stream, within
                     )
         finally:
             _let_go(vars(reader))
         return values
 
-    def _open(self, **arguments: object) -> Any:
+    def _open(self) -> Any:
+        return self._parsed(self.path)
+
+    def _parsed(self, path: Path, **arguments: object) -> Any:
         import neo.rawio
 
-        reader = getattr(neo.rawio, self.format.reader)(str(self.path), **arguments)
+        reader = getattr(neo.rawio, self.format.reader)(str(path), **arguments)
         try:
             reader.parse_header()
         finally:
@@ -145,17 +149,24 @@ class BlackrockSource(NeoSource):
 
     _described = False
 
-    def _open(self, **arguments: object) -> Any:
-        if not self.path.with_suffix(self.path.suffix.lower()).exists():
-            raise NotImplementedError(f"Neo needs its suffix in lower case: rename it to {self.path.suffix.lower()}")
+    def _open(self) -> Any:
+        files = {self.path.stem + self.path.suffix.lower(): self.path}  # Neo knows the suffixes in lower case only
+        if events := beside(self.path, f"{self.path.stem}.nev"):
+            files[f"{self.path.stem}.nev"] = events
+        with contextlib.ExitStack() as links:
+            reader = self._with_comments(links.enter_context(under_names(files)) / next(iter(files)))
+            weakref.finalize(reader, links.pop_all().close)  # it opens the file again for each read
+        return reader
+
+    def _with_comments(self, path: Path) -> Any:
         stream = {"nsx_to_load": int(self.path.suffix[-1]), "gap_tolerance_ms": 0.0}
-        if not self._described and self.path.with_suffix(".nev").is_file():
+        if not self._described and path.with_suffix(".nev").is_file():
             self._described = True  # the spikes in it are not worth keeping while the samples are read
             try:
-                return super()._open(**stream)
+                return self._parsed(path, **stream)
             except Exception:
                 self.warnings.append(f"{self.path.stem}.nev does not fit the recording, so its comments are not read")
-        return super()._open(load_nev=False, **stream)
+        return self._parsed(path, load_nev=False, **stream)
 
 
 def _let_go(attributes: dict[Any, Any]) -> None:
