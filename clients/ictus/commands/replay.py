@@ -71,15 +71,17 @@ def replay(
 
     opened = open_recording(recording, read_options)
     seizures = read_seizures(opened, read_options, as_written=True)
-    for warning in opened.warnings:
-        note(f"warning: {warning}")
-    if seizures is None:
-        note("warning: the recording has no labels, so every alarm counts as false; name them with --labels")
     stream_id = stream or opened.path.stem[:120]
     with Client(url, token=token, ca_file=ca_file) as client:
         card = client.request("GET", f"/v1/models/{segment(model)}")
         playback = Playback.of(opened, seizures or [], stream_id=stream_id, card=card, stop_s=duration)
-        playback = replace(playback, rename=renames, speed=speed, frame_s=frame_ms and frame_ms / 1000)
+        playback = replace(
+            playback, rename=renames or playback.rename, speed=speed, frame_s=frame_ms and frame_ms / 1000
+        )
+        for warning in opened.warnings:
+            note(f"warning: {warning}")
+        if seizures is None:
+            note("warning: the recording has no labels, so every alarm counts as false; name them with --labels")
         if copies:
             report = run_load(client, playback, copies=copies, say=note)
         else:

@@ -67,6 +67,7 @@ class _Copy:
                 await self._unless_closed(self.wire.opened)
                 self.wire.send(
                     hello_for(playback.info, model=playback.model, rename=playback.rename, results=True, replay=True)
+                    | {"types": list(playback.types)}
                 )
                 await self._unless_closed(self.ready)
         except OSError as error:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
+from ictus_signals.channels import looks_like_eeg
 from ictus_signals.errors import RecordingError
 from ictus_signals.recording import Recording
 from ictus_signals.stream import Chunk, Seizure, StreamInfo
@@ -35,6 +36,8 @@ class Playback:
     speed: float = 1.0
     frame_s: float | None = None
     """The signal in one frame: by default 0.1 s, and more at speeds that would make over 100 frames a second."""
+    types: Sequence[str] = ()
+    """One for each channel, or none: `iEEG` where the file's type outweighs a name that sounds like something else."""
 
     @classmethod
     def of(
@@ -60,8 +63,15 @@ class Playback:
         if round((end_s - start_s) * rate_hz) < 1:
             raise RecordingError(f"there is no sample to play in {end_s - start_s:g} s of {recording.path}; give more")
         heard = [seizure for seizure in seizures if seizure.onset_s < end_s and seizure.end_s >= start_s]
+        vouched = {pick for pick in recording.eeg if not looks_like_eeg(recording.channels[pick].label)}
         return cls(
-            info, lambda: recording.chunks(picks, start_s=start_s, stop_s=stop_s), stream_id, card["name"], heard
+            info,
+            lambda: recording.chunks(picks, start_s=start_s, stop_s=stop_s),
+            stream_id,
+            card["name"],
+            heard,
+            rename=recording.renaming_for(card["channels"] or ()),
+            types=["iEEG" if pick in vouched else "" for pick in picks] if vouched else (),
         )
 
     @property

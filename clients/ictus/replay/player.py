@@ -84,6 +84,7 @@ def _open(
         rate_hz=playback.info.rate_hz,
         channels=playback.info.channels,
         rename=playback.rename,
+        types=playback.types,
         on_epoch=on_epoch,
         retry_s=_RETRY_S,
         replay=True,
