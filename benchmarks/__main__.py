@@ -17,6 +17,7 @@ NAMES = (
     "three_days",
     "training_load",
     "viewer",
+    "closed_loop",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -45,13 +45,27 @@ def main(argv: list[str] | None = None) -> None:
         with tempfile.TemporaryDirectory() as state, Server(Path(state)) as server, ictus.Client(server.url) as client:
             for seen, *fate in follow(client, person):
                 fates[min(seen, _MOST_APART)].append(fate)
-    table("Seizures seen", "Next seizures found", "Median delay (s)", "False alarms", "In (min)")
+    table(
+        "Seizures seen",
+        "Next seizures found",
+        "Of those, before the onset",
+        "Median delay (s)",
+        "False alarms",
+        "In (min)",
+    )
     for seen, rows in sorted(fates.items()):
         delays_s, false_alarms, calm_s = zip(*rows, strict=True)
         found_s = [each for each in delays_s if each is not None]
         title = f"{seen} or more" if seen == _MOST_APART else seen or "0 (`adaptive`)"
         median = f"{statistics.median(found_s):.1f}" if found_s else ""
-        row(title, f"{len(found_s)} of {len(rows)}", median, sum(false_alarms), f"{sum(calm_s) / 60:.0f}")
+        row(
+            title,
+            f"{len(found_s)} of {len(rows)}",
+            sum(each < 0 for each in found_s),
+            median,
+            sum(false_alarms),
+            f"{sum(calm_s) / 60:.0f}",
+        )
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from ictus_models.recipe import load_recipe
 from ictus_signals.intervals import Interval, common, total_s, united, without
 from ictus_signals.recording import Channel, Recording
 from ictus_signals.stream import Chunk, Seizure
+from ictus_training.errors import TrainingError
 from ictus_training.teaching import candidate as teaching
 from ictus_training.teaching.findings import screen
 from ictus_training.teaching.lessons import Lesson, deal
@@ -78,6 +79,34 @@ def test_rejected_detection_is_learnt_and_not_offered_again(record, fits):
     candidate = teaching.train_candidate([lesson_of(record, KNOWN, [Interval(290, 330)])], [], RECIPE, name="again")
     assert candidate.findings == []
     assert common(united(fits[-1]), [(290, 330)]) == [(290, 330)]
+
+
+def test_many_unseen_seizures_do_not_hide_each_other():
+    known, hidden = [Seizure(760, 20)], [Seizure(40 + 110 * number, 30) for number in range(6)]
+    recording = Simulated(800, [*hidden, *known])
+    candidate = teaching.train_candidate([lesson_of(recording, known)], [], RECIPE, name="wary")
+    assert sorted(each.interval.start_s // 110 for each in candidate.findings) == list(range(6))
+    detector = candidate.model.detector(rate_hz=128, channels=PATIENT.info.channels)
+    assert any(result.alarm for result in detector.push(PATIENT.record(60, [Seizure(30, 20)], take=6)))
+
+
+def test_detection_is_offered_unless_a_rejection_covers_it():
+    times_s = np.arange(1.0, 600)
+    scores = np.where(times_s % 200 > 180, 0.9, 0.0)
+    lesson = lesson_of(Simulated(600), [], [Interval(179, 184), Interval(382, 398)])
+    findings = screen([np.column_stack([times_s, scores, scores])], [lesson], RECIPE).findings
+    assert [each.interval for each in findings] == [(184, 199), (580, 599)]
+
+
+def test_seizure_that_is_marked_in_two_parts_is_not_held_out_from_itself(record):
+    lesson = lesson_of(record, [Seizure(100, 9), Seizure(110, 10)])
+    assert len(lesson.clusters) == 1
+    assert [len(lesson.less(fold).seizures) for (fold,) in deal([lesson], 2, with_seizures=True)] == [0, 2]
+
+
+def test_next_to_no_background_is_refused(record):
+    with pytest.raises(TrainingError, match="only 4 s of signal are clear"):
+        teaching.train_candidate([Lesson(record, KNOWN, [Interval(0, 4)], [])], [], RECIPE, name="none")
 
 
 def test_one_seizure_cannot_be_held_out_unless_there_is_an_earlier_one(record):

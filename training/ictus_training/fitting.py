@@ -12,6 +12,7 @@ from ictus_training.estimators import check_steps, fit_examples
 from ictus_training.examples import Examples, make_examples, require_both_classes
 from ictus_training.export import export_graph
 from ictus_training.folds import held_out_votes, inner_folds
+from ictus_training.lookalikes import without_lookalikes
 from ictus_training.mining import Confusion, confusing
 from ictus_training.patient import LabelledRecording, Patient
 from ictus_training.progress import Progress, silent
@@ -39,8 +40,9 @@ def fit_spans(
 ) -> tuple[TrainedModel, Wiring]:
     """Fit channels, threshold and classifier on these spans alone. Also returns all sound channels, best first.
 
-    `hard` is background to be learnt for certain, in place of what a scan of the rest would find. A `rough` model has
-    fewer trees, and a threshold that nothing has tested.
+    `hard` is background to be learnt for certain, in place of what a scan of the rest would find. A `rough` model is
+    for screening unread signal: it learns no other background that looks ictal, has fewer trees, and has a threshold
+    that nothing has tested.
     """
     check_steps(recipe)
     kept = excerpts(spans, recipe)
@@ -51,7 +53,7 @@ def fit_spans(
     wiring = with_spectrum(patient, kept, best(selection.ranked, selection.n_kept), without_overlap(recipe))
 
     kept = joined([*kept, *left_out(hard, kept)]) if hard else kept
-    examples = _examples(patient, kept, wiring, recipe)
+    examples = _examples(patient, kept, wiring, recipe, certain=(hard or ()) if rough else None)
     confusions = []
     if hard is None and recipe.training.most_confusing_s and kept != list(spans):
         first = fit_examples(recipe, examples, examples.clear, quick=True)
@@ -88,9 +90,13 @@ def fit_spans(
     return TrainedModel(name, manifest, graph), selection.ranked
 
 
-def _examples(patient: Patient, spans: Sequence[Span], wiring: Wiring, recipe: Recipe) -> Examples:
+def _examples(
+    patient: Patient, spans: Sequence[Span], wiring: Wiring, recipe: Recipe, *, certain: Sequence[Span] | None = None
+) -> Examples:
     examples = make_examples(patient, spans, wiring, recipe)
     require_both_classes(examples.classes, recipe.epoch.length_s)
+    if certain is not None:
+        examples = without_lookalikes(examples, recipe, certain=certain)
     if not recipe.training.disturb:
         return examples
     return replace(examples, copies=disturbed_copies(patient, examples, wiring, recipe))

@@ -25,7 +25,7 @@ _ONSET_DOUBT_S = 10.0
 """Before an onset that somebody has set. Any other has the export's wider margin."""
 _SHORT_AFTERMATH_S, _LITTLE_BACKGROUND_S = 120.0, 600.0
 """The aftermath of a seizure is cut to the first if less than the second would be left."""
-_AROUND_REJECTED_S = 10.0
+_BEFORE_REJECTED_S = 10.0
 _LEAST_S = 1.0
 
 
@@ -44,6 +44,10 @@ def read_stay(stay: StayRecord, signal: Signal | None, notes: list[str]) -> list
     marks = [mark.model_dump(mode="json") for mark in list_marks(stay.marks, stay.runs, reviewable)]
     standing = [mark for mark in marks if mark["verdict"] != "rejected"]
     events = labelling.events_of([alert.model_dump(mode="json") for alert in reviewable], standing)
+    events = [
+        {**event, "is_set": bool(event["verdict"]) and event["onset_s"] is not None and event["id"] not in stay.guessed}
+        for event in events
+    ]
     spells = decoded_spells(stay.spells)
     doubted_since = min((a.raised_at.timestamp() for a in alerts if a.cause == "identity" and a.active), default=None)
     recordings = {
@@ -67,7 +71,7 @@ def read_stay(stay: StayRecord, signal: Signal | None, notes: list[str]) -> list
         margins_s = (0.0, 0.0) if stay.is_replayed else (labelling.APART_S, aftermath_s)
         unsafe = [each.widened(*margins_s) for each in elsewhere.get(run.id, [])]
         for event in own:
-            lead_s = _ONSET_DOUBT_S if event["verdict"] and event["onset_s"] is not None else labelling.APART_S
+            lead_s = _ONSET_DOUBT_S if event["is_set"] else labelling.APART_S
             unsafe += [each.widened(lead_s, aftermath_s) for each in labelling.possible_seizures([event])]
         background = without(recording.segments_s, unsafe)
         rejected = common(background, _rejected(own, [mark for mark in marks if mark["run_id"] == run.id]))
@@ -97,7 +101,7 @@ def _seizures(
             excerpt = labelling.choose_excerpt(event, whole, avoid=[])
             seizure = excerpt.seizure if excerpt else None
             if seizure and total_s(common(recorded, [(seizure.onset_s, seizure.end_s)])) >= _LEAST_S - 1e-6:
-                found.append((seizure, event["onset_s"] is not None))
+                found.append((seizure, event["is_set"]))
             else:
                 left_out["in a pause, or without signal to learn from"] += 1
     # Two alerts may have been confirmed with the times of one seizure.
@@ -108,11 +112,13 @@ def _seizures(
 
 
 def _rejected(events: Sequence[labelling.Alert], marks: Sequence[labelling.Alert]) -> list[Interval]:
-    read = [Interval(e["alarm_s"], e["end_s"] or e["alarm_s"]) for e in events if e["verdict"] == "rejected"]
+    """Only what was called no seizure. One may well begin just after a button was pressed in error."""
+    alarms = (event for event in events if event["verdict"] == "rejected")
+    read = [Interval(each["alarm_s"] - _BEFORE_REJECTED_S, each["end_s"] or each["alarm_s"]) for each in alarms]
     for mark in marks:
-        if mark["verdict"] == "rejected":
-            read.append(Interval(mark["onset_s"], mark["onset_s"] + (mark["duration_s"] or 0.0)))
-    return [each.widened(_AROUND_REJECTED_S, _AROUND_REJECTED_S) for each in read]
+        if mark["verdict"] == "rejected" and mark["duration_s"]:
+            read.append(Interval(mark["onset_s"], mark["onset_s"] + mark["duration_s"]))
+    return read
 
 
 def _placed(run: Run, recording: RecordedRun) -> dict[str, Any]:

@@ -85,7 +85,7 @@ def caveats(own: Figures, seizures: Sequence[ComparedSeizure], *, n_findings: in
         yield f"The candidate could judge only {own.judged_h / own.background_h:.0%} of the background."
     if n_unset := sum(not each.onset_is_set for each in seizures):
         yield (
-            f"{n_unset} seizure(s) have no onset set, and count from 1 s before their alarm. "
+            f"{n_unset} seizure(s) have no onset set, and count from where a model first saw them. "
             "Set it in the review: a model that learns the true onset finds the next one sooner."
         )
     if n_findings:

@@ -26,6 +26,8 @@ class StayRecord(NamedTuple):
     alerts: Extract
     files: dict[str, list[Path]]
     is_replayed: bool
+    guessed: set[str]
+    """The marks whose onset is still a detection's."""
 
 
 class Brief(NamedTuple):

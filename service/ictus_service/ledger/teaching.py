@@ -1,5 +1,6 @@
 """What a stay's documents say about its models: which have judged it, what they saw, and whether to train again."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from ictus_models.delay import LEAD_S
@@ -10,6 +11,8 @@ from ictus_service.schemas.stays import Admission, StayEvent
 from ictus_service.schemas.trainings import Advice, Detection, ListedDetection, ModelSpell, Reviewed
 
 _SEVERAL = 3
+_UNMOVED_S = 0.05
+_FRINGE_S = 3.0
 
 
 def model_spells(stay: Admission, events: Sequence[StayEvent]) -> list[ModelSpell]:
@@ -44,23 +47,31 @@ def advise(now: Reviewed, then: Reviewed | None) -> Advice:
     )
 
 
+def guessed_onsets(marks: Sequence[StoredMark], detections: Sequence[Detection]) -> set[str]:
+    """Return the ids of the marks that a detection's review made, and whose onset nobody has moved."""
+    onsets_s = {each.reviewed_as: each.seizure_s[0] for each in detections}
+    return {mark.id for mark in marks if abs(mark.onset_s - onsets_s.get(mark.id, math.inf)) < _UNMOVED_S}
+
+
 def list_detections(
     detections: Sequence[Detection], marks: Sequence[StoredMark], alerts: Sequence[Alert]
 ) -> Iterator[ListedDetection]:
     """Give each detection the mark and the alert that lie at its time."""
     for each in detections:
-        start_s, end_s = each.start_s - LEAD_S, each.end_s or each.start_s
-        near = [
-            mark
-            for mark in marks
-            if mark.run_id == each.run_id and mark.onset_s <= end_s and mark.onset_s + (mark.duration_s or 0) >= start_s
-        ]
+        near = [m for m in marks if m.id == each.reviewed_as or _bears_on(each, m, m.onset_s, m.duration_s or 0.0)]
         mark = min(near, key=lambda mark: (mark.id != each.reviewed_as, mark.verdict is None), default=None)
-        raised = (
-            a for a in alerts if a.run_id == each.run_id and start_s <= (a.end_s or end_s) and (a.alarm_s or 0) <= end_s
-        )
-        alert = next(raised, None)
+        lengths_s = ((a, a.alarm_s or 0.0, (a.end_s or math.inf) - (a.alarm_s or 0.0)) for a in alerts)
+        alert = next((timed[0] for timed in lengths_s if _bears_on(each, *timed)), None)
         verdict = (mark.verdict if mark else None) or (alert.verdict if alert else None)
-        yield ListedDetection(
-            **dict(each), mark=mark.id if mark else None, alert=alert.id if alert else None, verdict=verdict
-        )
+        ids = {"mark": mark.id if mark else None, "alert": alert.id if alert else None}
+        yield ListedDetection(**dict(each), **ids, verdict=verdict)
+
+
+def _bears_on(found: Detection, event: Alert | StoredMark, start_s: float, length_s: float) -> bool:
+    """A rejection answers only for a detection that it covers, more or less."""
+    if event.run_id != found.run_id:
+        return False
+    onset_s, end_s = found.start_s, found.seizure_s[1] or found.start_s
+    if event.verdict == "rejected":
+        return start_s - LEAD_S <= onset_s and end_s <= start_s + length_s + _FRINGE_S and start_s <= end_s
+    return start_s <= (found.end_s or end_s) and start_s + length_s >= onset_s - LEAD_S

@@ -13,13 +13,13 @@ from ictus_service.cluster import Cluster
 from ictus_service.errors import NotFoundError
 from ictus_service.jobs.training import Brief, StayRecord
 from ictus_service.ledger.book import Ledger
-from ictus_service.ledger.teaching import count_reviewed
+from ictus_service.ledger.teaching import count_reviewed, guessed_onsets
 from ictus_service.models.registry import Registry
 from ictus_service.node.added import AddedFiles
 from ictus_service.node.library import Library
 from ictus_service.schemas.alerts import Alert
 from ictus_service.schemas.stays import Admission
-from ictus_service.schemas.trainings import Reviewed, Training
+from ictus_service.schemas.trainings import Detection, Reviewed, Training
 from ictus_service.settings import Settings
 from ictus_service.streams.marks import runs_so_far
 from ictus_service.streams.record import StreamRecord
@@ -124,4 +124,6 @@ class Briefing:
         await self._log.settle()
         alerts = await self._log.export(AlertFilter(stream=stay.stream, admission=stay.id), as_it_is)
         runs, is_replayed = runs_so_far(self._ledger, stay.id, stream), is_present and bed.is_replay
-        return StayRecord(runs, self._ledger.marks(stay.id), spells, alerts, files, is_replayed)
+        marks = self._ledger.marks(stay.id)
+        guessed = guessed_onsets(marks, self._ledger.of_kind(Detection, stay.id))
+        return StayRecord(runs, marks, spells, alerts, files, is_replayed, guessed)

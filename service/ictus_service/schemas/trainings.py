@@ -9,6 +9,8 @@ from ictus_service.schemas.alerts import Verdict
 from ictus_service.schemas.common import Name
 from ictus_service.schemas.stays import Signed
 
+_RELEASE_S = 12.0
+
 TrainingState = Literal["queued", "running", "done", "failed"]
 Failure = Literal["cancelled", "interrupted", "no_seizure", "data", "worker"]
 Threshold = Annotated[float | None, Field(allow_inf_nan=False, strict=True, description="Null for the model's own")]
@@ -48,7 +50,7 @@ class Figures(BaseModel):
 class ComparedSeizure(Moment):
     """A seizure on which the two models are compared."""
 
-    onset_is_set: bool = Field(description="If not, it is taken as 1 s before the alarm")
+    onset_is_set: bool = Field(description="If not, it is where a model first saw the seizure")
 
 
 class Progress(BaseModel):
@@ -155,6 +157,13 @@ class Detection(Moment):
     model: str
     score: float = Field(description="The highest in it")
     reviewed_as: str | None = Field(None, description="The id of the mark that its review made")
+
+    @property
+    def seizure_s(self) -> tuple[float, float | None]:
+        """Where it began and ended, if it is one. An alarm rises after the onset, and falls well after the end."""
+        if self.source == "background":
+            return self.start_s, self.end_s
+        return self.start_s - 1.0, self.end_s and max(self.end_s - _RELEASE_S, self.start_s)
 
 
 class ListedDetection(Detection):

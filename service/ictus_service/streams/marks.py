@@ -18,7 +18,6 @@ from ictus_service.streams.live import LiveStream
 _MOST_MARKS = 1000
 _CLOCK_SLACK_S = 2.0
 _SAME_TIME_S = 1e-3
-_RELEASE_S = 12.0
 _FULL = f"This run has its limit of {_MOST_MARKS} marks, and takes no more"
 
 
@@ -127,9 +126,7 @@ def review_detection(ledger: Ledger, stream: LiveStream, found: Detection, revie
     """Record a verdict as a mark of the detection's own, so that it never overrules what somebody else has marked."""
     mark = ledger.find(found.admission, found.reviewed_as or "")
     if not isinstance(mark, StoredMark) or mark.withdrawn:
-        onset_s, end_s = found.start_s, found.end_s
-        if found.source == "shadow":  # an alarm rises after the onset, and falls well after the end
-            onset_s, end_s = onset_s - 1.0, end_s and max(end_s - _RELEASE_S, onset_s)
+        onset_s, end_s = found.seizure_s
         while any(abs(m.onset_s - onset_s) <= _SAME_TIME_S for m in ledger.marks(found.admission, found.run_id)):
             onset_s += 2 * _SAME_TIME_S
         duration_s = None if end_s is None else round(max(end_s - onset_s, 1.0), 3)

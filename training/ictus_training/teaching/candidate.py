@@ -20,6 +20,7 @@ from ictus_training.teaching.lessons import Excerpted, Lesson, deal
 from ictus_training.teaching.traces import Trace, inside, stitched, trace_of
 
 _MOST_FOLDS = 3
+_LEAST_BACKGROUND_S = 10.0
 _LEAD_IN_S = 10.0
 """A detector is started this long before a block, so that its smoothing has settled."""
 _REJECTED_S = 1800.0
@@ -46,7 +47,12 @@ def train_candidate(
 ) -> Candidate:
     """`earlier` recordings are learnt by every model, and never scored."""
     patient = Patient([*(LabelledRecording(each.recording, each.seizures) for each in lessons), *earlier], recipe)
-    n_seizures = sum(len(each.seizures) for each in patient.recordings)
+    if not earlier and (calm_s := sum(total_s(each.background) for each in lessons)) < _LEAST_BACKGROUND_S:
+        raise TrainingError(
+            f"only {calm_s:.0f} s of signal are clear of seizures, unreviewed alerts and pauses, and a model needs "
+            f"{_LEAST_BACKGROUND_S:g} s at the very least; review the alerts, or train again later"
+        )
+    n_seizures = sum(len(each.clusters) for each in lessons) + sum(len(each.seizures) for each in earlier)
     folds = deal(lessons, min(max(n_seizures, 2), _MOST_FOLDS), with_seizures=n_seizures > 1)
     parts: list[list[Trace]] = [[] for _ in lessons]
     complete = True

@@ -12,6 +12,8 @@ from ictus_training.teaching.traces import Trace, inside
 
 _NOTICED = 0.4
 _APART_S = 20.0
+_FRINGE_S = 3.0
+"""A detection that reaches no further beyond a rejected one is that one."""
 _NEAR_MISSES = 10
 """Detections are withheld if they would raise an alarm, and in any case so many of the strongest."""
 _BEFORE_S, _AFTER_S = 30.0, 60.0
@@ -60,9 +62,9 @@ def screen(traces: Sequence[Trace], lessons: Sequence[Lesson], recipe: Recipe) -
 
 
 def _detections(index: int, trace: Trace, lesson: Lesson, recipe: Recipe) -> Iterator[Finding]:
-    rows = trace[inside(trace[:, 0], lesson.background) & (trace[:, 1] >= _NOTICED)]
+    rows = trace[inside(trace[:, 0], without(lesson.background, lesson.rejected)) & (trace[:, 1] >= _NOTICED)]
     for part in np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) > _APART_S) + 1) if len(rows) else ():
         interval = Interval(max(float(part[0, 0]) - recipe.epoch.length_s, 0.0), float(part[-1, 0]))
         peak_s, _, score = part[part[:, 2].argmax()].tolist()
-        if not any(each.start_s <= peak_s <= each.stop_s for each in lesson.rejected):
+        if without([interval], [each.widened(_FRINGE_S, _FRINGE_S) for each in lesson.rejected]):
             yield Finding(index, interval, score, peak_s)

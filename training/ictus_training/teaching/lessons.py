@@ -14,6 +14,7 @@ _BLOCK_S = (20.0, 600.0)
 _BLOCKS_A_FOLD = 4
 _ONSET_EPOCH_S = 1.0
 """Signal before an onset that is kept with it, for the epochs that are mostly seizure."""
+_APART_S = 30.0
 _SHORTEST_S = 3.0
 _MOST_STRETCHES = 240
 """Training takes some of every stretch of background, so a record in shreds must not bring them all."""
@@ -49,6 +50,16 @@ class Lesson:
         pairs = zip(self.seizures, ends_s, strict=False)
         return [Interval(max(seizure.onset_s - LEAD_S, last_s), seizure.end_s) for seizure, last_s in pairs]
 
+    @property
+    def clusters(self) -> list[list[Interval]]:
+        """The windows of seizures that follow each other so closely that they may be one, and are held out as one."""
+        clusters: list[list[Interval]] = []
+        for seizure, window in zip(self.seizures, self.windows, strict=True):
+            if not clusters or seizure.onset_s - clusters[-1][-1].stop_s > _APART_S:
+                clusters.append([])
+            clusters[-1].append(window)
+        return clusters
+
     def less(self, held_out: Sequence[Interval]) -> "Lesson":
         """Return it without some signal, and without the seizures that end there."""
         kept = [each for each in self.seizures if not any(a < each.end_s <= b for a, b in held_out)]
@@ -75,8 +86,8 @@ def deal(lessons: Sequence[Lesson], n_folds: int, *, with_seizures: bool) -> lis
     n_seizures, dealt_s = 0, 0.0
     for index, lesson in enumerate(lessons):
         windows = lesson.windows if with_seizures else []
-        for window in windows:
-            folds[n_seizures % n_folds][index].append(window)
+        for cluster in lesson.clusters if with_seizures else ():
+            folds[n_seizures % n_folds][index] += cluster
             n_seizures += 1
         for start_s, stop_s in without(lesson.background, windows):
             while start_s < stop_s:
