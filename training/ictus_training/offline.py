@@ -25,6 +25,7 @@ def detect_in(
     A recording that does not fit the model raises at once; samples are read as results are taken.
     """
     needed = model.card().channels
+    rename = rename or recording.renaming_for(needed)
     columns = sorted(recording.eeg + recording.doubtful)  # `adaptive` goes by the names too, but after renaming
     rate_hz = recording.channels[columns[0]].rate_hz
     if needed:  # a trained model takes its channels by name, even one that is marked bad or does not look like EEG

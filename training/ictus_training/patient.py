@@ -8,6 +8,7 @@ import numpy as np
 
 from ictus_models.recipe import Recipe
 from ictus_signals.channels import find_channel, format_labels, looks_like_eeg, match_channels, renamed
+from ictus_signals.electrodes import grids
 from ictus_signals.errors import ChannelError, LabelError
 from ictus_signals.labels import read_seizures
 from ictus_signals.preparation import Derivation, derive, left_out
@@ -102,6 +103,11 @@ class Patient:
         self.derivations: list[Derivation] = derive(self.electrodes, recipe.preparation.montage)
         if unpaired := left_out(self.electrodes, self.derivations):
             self._note(f"Left out {format_labels(unpaired, most=len(unpaired))}: no neighbour for a bipolar pair.")
+        if recipe.preparation.montage == "bipolar" and (wide := grids(self.electrodes)):
+            self._note(
+                f"{format_labels(wide)}: too many contacts for a shaft, so some pairs may join the ends of a grid's "
+                "rows. Name the pairs to use with --channels."
+            )
         if names := recipe.channels.names:
             self.derivations = self._named(list(dict.fromkeys(names)))
 
