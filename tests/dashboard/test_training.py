@@ -65,6 +65,7 @@ def test_missed_seizure_is_marked_learnt_compared_and_adopted_and_the_next_is_fo
         page.get_by_role("button", name="Adopt").click()
         expect(panel(page, "Models of this stay").get_by_role("row").nth(1)).to_contain_text("at 0.45anonymousIn use")
         expect(panel(page, "Shadow")).to_have_count(0)
+        expect(comparison).to_contain_text("Earlier: adaptive")
         onset_s = server.stream(BED)["next_sample"] / 128 + 5
         play(stream, 60, [(5, 14)], take=4)
         latest = next(client.alerts(kind="seizure"))

@@ -236,3 +236,24 @@ def test_job_that_cannot_end_well_says_why_and_harms_no_bed(tmp_path):
             server.start()
             assert ended(job) == ("interrupted", "the service was restarted in mid-job; train again")
         assert "Traceback" not in server.log, server.log
+
+
+def test_shadows_alarm_outlasts_a_crash_and_is_listed_once(tmp_path):
+    samples = PATIENT.record(200, [Seizure(120, 40)], take=1)
+    with Server(tmp_path, signal_lost_s=3600, behind_s=3600) as server, Client(server.url) as client:
+        client.admit("bed", "P")
+        client.set_shadow("bed", "adaptive", threshold=0.5)
+        with client.stream("bed", model="adaptive", rate_hz=128, channels=PATIENT.info.channels) as stream:
+            sent = 0
+            while not client.shadow("bed")["judged_s"]:  # its detector is made in the background
+                stream.send(samples[sent : (sent := sent + 128)])
+                stream.flush()
+            stream.send(samples[sent : 128 * 135])
+            stream.flush()
+            client.mark("bed", 0)  # its answer waits for the disk
+            (before,) = client.detections("bed")
+            server.kill()
+            server.start()
+            stream.send(samples[128 * 135 :])
+        (after,) = client.detections("bed")
+        assert (after["start_s"], before["end_s"], after["end_s"] > 135) == (before["start_s"], None, True)

@@ -104,6 +104,12 @@ def test_seizure_that_is_marked_in_two_parts_is_not_held_out_from_itself(record)
     assert [len(lesson.less(fold).seizures) for (fold,) in deal([lesson], 2, with_seizures=True)] == [0, 2]
 
 
+def test_doubted_background_is_scored_but_not_learnt(record):
+    lesson = replace(lesson_of(record, KNOWN), doubted=[Interval(270, 380)])
+    assert not common(lesson.labelled().recording.segments_s, lesson.doubted)
+    assert sum(total_s(common(fold, lesson.doubted)) for (fold,) in deal([lesson], 2, with_seizures=True)) == 110
+
+
 def test_next_to_no_background_is_refused(record):
     with pytest.raises(TrainingError, match="only 4 s of signal are clear"):
         teaching.train_candidate([Lesson(record, KNOWN, [Interval(0, 4)], [])], [], RECIPE, name="none")
@@ -146,10 +152,12 @@ def test_alarms_at_a_threshold_are_those_of_the_rule_itself(levels, data):
     assert [at_s for _, at_s in outcome.false_alarms] == trace[np.diff(np.array(on, int)) == 1, 0].tolist()
 
 
-def test_background_that_all_looks_ictal_still_leaves_some_to_learn():
+@pytest.mark.parametrize(("every_s", "lasting_s", "n_findings", "n_learnt"), [(50, 5, 60, 0), (300, 278, 10, 1)])
+def test_background_that_all_looks_ictal_still_leaves_some_to_learn(every_s, lasting_s, n_findings, n_learnt):
     times_s = np.arange(1.0, 3000)
-    scores = np.where(times_s % 50 < 5, 0.9, 0.0)
+    scores = np.where(times_s % every_s < lasting_s, 0.9, 0.0)
     lesson = lesson_of(Simulated(3000), [])
-    findings, (withheld,), (hard,) = screen([np.column_stack([times_s, scores, scores])], [lesson], RECIPE)
+    findings, (withheld,), (hard,), n_crowded = screen([np.column_stack([times_s, scores, scores])], [lesson], RECIPE)
     assert 2500 < total_s(withheld) <= 2700
-    assert (len(findings) > 50, hard) == (True, [])
+    assert (len(findings), n_crowded, hard) == (n_findings, n_learnt, [])
+    assert sum(bool(without([each.interval], withheld)) for each in findings) == n_learnt

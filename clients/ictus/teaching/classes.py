@@ -16,6 +16,7 @@ from ictus_service.ledger.report import list_marks
 from ictus_service.schemas.streams import Signal
 from ictus_signals.intervals import Interval, common, total_s, united, without
 from ictus_signals.stream import Seizure
+from ictus_training.teaching import findings
 from ictus_training.teaching.lessons import Excerpted, Lesson
 
 _UNTAUGHT = ("paused", "blanked", "rate")
@@ -54,13 +55,16 @@ def read_stay(stay: StayRecord, signal: Signal | None, notes: list[str]) -> list
         run.id: RecordedRun(f"run {number}", stay.files.get(run.id, []), signal)
         for number, run in enumerate(stay.runs, 1)
     }
+    # A sender need not say that it replays: then most of its signal has come faster than the clock.
+    recorded_s = sum(total_s(united(each.segments_s)) for each in recordings.values())
+    is_replayed = stay.is_replayed or 2 * sum(spell.ahead_s for spell in spells) > recorded_s
     elsewhere = labelling.seizures_of_other_runs(events, [_placed(run, recordings[run.id]) for run in stay.runs])
 
     def taught(run: Run, aftermath_s: float, left_out: Counter[str]) -> Taught:
         barred = []
         for spell in spells:
             if spell.run_id == run.id and spell.reason in _UNTAUGHT:
-                backlog_s = 0.0 if stay.is_replayed or spell.reason != "paused" else run.position_at(spell.end_at)
+                backlog_s = 0.0 if is_replayed or spell.reason != "paused" else run.position_at(spell.end_at)
                 barred.append(Interval(spell.start_s, max(spell.end_s, backlog_s) + _AFTER_PAUSE_S))
         if doubted_since is not None:  # it may be another patient's
             barred.append(Interval(run.position_at(doubted_since) - LEAD_S, math.inf))
@@ -68,14 +72,16 @@ def read_stay(stay: StayRecord, signal: Signal | None, notes: list[str]) -> list
         own = [event for event in events if event["run_id"] == run.id]
         seizures = _seizures(own, united(recording.segments_s), left_out)
         # Recordings that are replayed one after another were not taken so.
-        margins_s = (0.0, 0.0) if stay.is_replayed else (labelling.APART_S, aftermath_s)
+        margins_s = (0.0, 0.0) if is_replayed else (labelling.APART_S, aftermath_s)
         unsafe = [each.widened(*margins_s) for each in elsewhere.get(run.id, [])]
         for event in own:
             lead_s = _ONSET_DOUBT_S if event["is_set"] else labelling.APART_S
             unsafe += [each.widened(lead_s, aftermath_s) for each in labelling.possible_seizures([event])]
         background = without(recording.segments_s, unsafe)
         rejected = common(background, _rejected(own, [mark for mark in marks if mark["run_id"] == run.id]))
-        return Taught(run, Lesson(recording, list(seizures), background, rejected), list(seizures.values()))
+        seen = (Interval(d.start_s, d.end_s or d.start_s) for d in stay.unreviewed if d.run_id == run.id)
+        doubted = [each.widened(findings.BEFORE_S, findings.AFTER_S) for each in seen]
+        return Taught(run, Lesson(recording, list(seizures), background, rejected, doubted), list(seizures.values()))
 
     calm_s = sum(total_s(taught(run, labelling.AFTERMATH_S, Counter()).lesson.background) for run in stay.runs)
     aftermath_s = _SHORT_AFTERMATH_S if calm_s < _LITTLE_BACKGROUND_S else labelling.AFTERMATH_S
@@ -83,6 +89,8 @@ def read_stay(stay: StayRecord, signal: Signal | None, notes: list[str]) -> list
     record = [taught(run, aftermath_s, left_out) for run in stay.runs]
     if doubted_since is not None:
         notes.append("The signal since the identity alert is left out, until somebody confirms the patient.")
+    if stay.unreviewed:
+        notes.append(f"{len(stay.unreviewed)} earlier detection(s) have no review, and were not learnt as background.")
     if left_out:
         counts = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
         notes.append(f"Alerts and marks that count as neither class: {counts}.")

@@ -68,7 +68,9 @@ def curve(candidate: Candidate, record: Sequence[Taught], *, bounds: tuple[float
     return [point.model_copy(update={"false_alarms_at": []}) for point in points]
 
 
-def caveats(own: Figures, seizures: Sequence[ComparedSeizure], *, n_findings: int) -> Iterator[str]:
+def caveats(
+    candidate: Candidate, own: Figures, current: Figures | None, seizures: Sequence[ComparedSeizure]
+) -> Iterator[str]:
     """Say plainly what the candidate's figures cannot show."""
     if not own.seizures:
         yield "This stay has no seizure to compare on, so whether the candidate finds one is unmeasured."
@@ -81,15 +83,21 @@ def caveats(own: Figures, seizures: Sequence[ComparedSeizure], *, n_findings: in
         yield "There is too little background to hold any out, so the candidate's false alarms are unmeasured."
     elif own.background_h < 1:
         yield f"{60 * own.background_h:.1f} min of background is too little to estimate a rate of false alarms."
-    if own.false_alarms is not None and own.judged_h < 0.9 * own.background_h:
-        yield f"The candidate could judge only {own.judged_h / own.background_h:.0%} of the background."
+    for who, each in (("candidate", own), ("present model", current)):
+        if each and each.false_alarms is not None and each.judged_h < 0.9 * each.background_h:
+            yield f"The {who} could judge only {each.judged_h / each.background_h:.0%} of the background."
     if n_unset := sum(not each.onset_is_set for each in seizures):
         yield (
             f"{n_unset} seizure(s) have no onset set, and count from where a model first saw them. "
-            "Set it in the review: a model that learns the true onset finds the next one sooner."
+            "Set onset and end in the review: a model that learns the true onset finds the next one sooner."
         )
-    if n_findings:
+    if n_findings := len(candidate.findings) - candidate.n_crowded:
         yield (
             f"{n_findings} detection(s) in the background may be seizures that nobody saw, and were not learnt. "
             "Those over the threshold count as false alarms here. Review them, and train again."
+        )
+    if candidate.n_crowded:
+        yield (
+            f"So much of the background looks ictal that {candidate.n_crowded} more detection(s) were learnt as "
+            "background. If they are seizures, the candidate may miss their like: review them before you adopt it."
         )

@@ -64,7 +64,7 @@ def teach(brief: Brief) -> Outcome:
         seizures=seizures,
         curve=comparing.curve(candidate, record, bounds=brief.threshold_bounds),
         findings=list(_findings(brief, candidate, record)),
-        notes=[*comparing.caveats(own, seizures, n_findings=len(candidate.findings)), *notes],
+        notes=[*comparing.caveats(candidate, own, current, seizures), *notes],
     )
 
 

@@ -28,6 +28,7 @@ class StayRecord(NamedTuple):
     is_replayed: bool
     guessed: set[str]
     """The marks whose onset is still a detection's."""
+    unreviewed: list[Detection]
 
 
 class Brief(NamedTuple):

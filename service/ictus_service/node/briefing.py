@@ -13,7 +13,7 @@ from ictus_service.cluster import Cluster
 from ictus_service.errors import NotFoundError
 from ictus_service.jobs.training import Brief, StayRecord
 from ictus_service.ledger.book import Ledger
-from ictus_service.ledger.teaching import count_reviewed, guessed_onsets
+from ictus_service.ledger.teaching import count_reviewed, guessed_onsets, list_detections
 from ictus_service.models.registry import Registry
 from ictus_service.node.added import AddedFiles
 from ictus_service.node.library import Library
@@ -124,6 +124,9 @@ class Briefing:
         await self._log.settle()
         alerts = await self._log.export(AlertFilter(stream=stay.stream, admission=stay.id), as_it_is)
         runs, is_replayed = runs_so_far(self._ledger, stay.id, stream), is_present and bed.is_replay
-        marks = self._ledger.marks(stay.id)
-        guessed = guessed_onsets(marks, self._ledger.of_kind(Detection, stay.id))
-        return StayRecord(runs, marks, spells, alerts, files, is_replayed, guessed)
+        marks, detections = self._ledger.marks(stay.id), self._ledger.of_kind(Detection, stay.id)
+        listed = list_detections(detections, marks, await self.alerts(stay))
+        unreviewed: list[Detection] = await asyncio.to_thread(lambda: [d for d in listed if not (d.mark or d.alert)])
+        return StayRecord(
+            runs, marks, spells, alerts, files, is_replayed, guessed_onsets(marks, detections), unreviewed
+        )

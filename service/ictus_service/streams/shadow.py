@@ -18,6 +18,8 @@ from ictus_signals.errors import IctusError
 MOST_ALARMS = 1000
 _CATCH_UP_S = 3.0
 """The most signal that one frame's turn may judge, while a new detector works through the bed's history."""
+_SETTLING_S = 5.0
+"""A new detector may rise this much later than the one whose alarm it carries on."""
 _log = logging.getLogger(__name__)
 
 
@@ -72,8 +74,9 @@ class ShadowRun:
             self._detector.blanks = self._record.blanks
             # After a restart the signal is sent again, and what it shows has been listed already.
             listed = self._context.ledger.of_kind(Detection, self._record.stay.admission.id)
-            own = (each for each in listed if (each.origin, each.run_id) == (shadow.id, self._record.run_id))
-            self._latest_s = max((each.end_s or each.start_s for each in own), default=-1.0)
+            own = [each for each in listed if (each.origin, each.run_id) == (shadow.id, self._record.run_id)]
+            self._latest_s = max((each.end_s or each.start_s + _SETTLING_S for each in own), default=-1.0)
+            self._alarm = next((each.model_copy() for each in own if each.end_s is None), None)
         return self._detector
 
     def _follow(self, result: EpochResult, shadow: Shadow, timeline: Timeline) -> None:

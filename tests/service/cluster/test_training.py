@@ -11,7 +11,7 @@ def test_job_runs_where_most_signal_is_and_fetches_the_rest(broker, start_nodes)
     first, second = start_nodes(broker.url, broker.url)
     with Client(first.url) as at_first, Client(second.url) as at_second:
         for node, client, duration_s in ((first, at_first, 300), (second, at_second, 100)):
-            with node.ingest("bed", PATIENT.info, model="adaptive", replay=True) as sender:
+            with node.ingest("bed", PATIENT.info, model="adaptive") as sender:
                 sender.send(PATIENT.record(duration_s, [Seizure(duration_s - 25, 20)], take=duration_s), size=128).end()
             client.mark("bed", duration_s - 25, duration_s=20)
         until(lambda: at_first.streams()[0]["node"] == second.get("/healthz")["node"])

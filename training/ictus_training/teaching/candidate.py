@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ictus_models.model import Model
 from ictus_models.recipe import Recipe
 from ictus_models.trained import TrainedModel
-from ictus_signals.intervals import Interval, common, total_s, united, without
+from ictus_signals.intervals import Interval, common, total_s, united
 from ictus_signals.recording import Recording
 from ictus_training.errors import TrainingError
 from ictus_training.fitting import fit_spans
@@ -33,6 +33,8 @@ class Candidate(NamedTuple):
     model: TrainedModel
     traces: list[Trace]
     findings: list[Finding]
+    n_crowded: int
+    """The findings that could not be kept from training, since next to no background would have been left."""
     seizures_held_out: bool
     background_held_out: bool
 
@@ -70,11 +72,11 @@ def train_candidate(
         for part, trace, intervals in zip(parts, _scan(model, recordings, stage, progress), held_out, strict=True):
             part.append(trace[inside(trace[:, 0], intervals)])
     traces = [stitched(part) for part in parts]
-    findings, withheld, hard = screen(traces, lessons, recipe)
+    findings, withheld, hard, n_crowded = screen(traces, lessons, recipe)
     progress("Training the candidate", 0, 1)
-    rest = [replace(each, background=without(each.background, w)) for each, w in zip(lessons, withheld, strict=True)]
+    rest = [replace(each, doubted=[*each.doubted, *w]) for each, w in zip(lessons, withheld, strict=True)]
     model = _fit(patient, rest, hard, recipe, name=name, rough=False)
-    return Candidate(model, traces, findings, complete and n_seizures > 1, complete)
+    return Candidate(model, traces, findings, n_crowded, complete and n_seizures > 1, complete)
 
 
 def trace_rival(model: Model, lessons: Sequence[Lesson], *, progress: Progress = silent) -> list[Trace]:

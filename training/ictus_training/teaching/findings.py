@@ -16,7 +16,7 @@ _FRINGE_S = 3.0
 """A detection that reaches no further beyond a rejected one is that one."""
 _NEAR_MISSES = 10
 """Detections are withheld if they would raise an alarm, and in any case so many of the strongest."""
-_BEFORE_S, _AFTER_S = 30.0, 60.0
+BEFORE_S, AFTER_S = 30.0, 60.0
 _LEAST_SHARE_LEFT = 0.1
 _HARD_S = 5.0
 """On either side of a weak detection's peak."""
@@ -37,28 +37,42 @@ class Screening(NamedTuple):
     findings: list[Finding]
     withheld: list[list[Interval]]
     hard: list[list[Interval]]
+    n_crowded: int
 
 
 def screen(traces: Sequence[Trace], lessons: Sequence[Lesson], recipe: Recipe) -> Screening:
     """Sort the detections into those that need a reader, and those too weak to be worth one."""
     found = [each for index, lesson in enumerate(lessons) for each in _detections(index, traces[index], lesson, recipe)]
-    result = Screening([], [[] for _ in lessons], [[] for _ in lessons])
-    left = [without(lesson.background, lesson.rejected) for lesson in lessons]
-    calm_s = sum(total_s(lesson.background) for lesson in lessons)
-    spare_s, n_hard = (1 - _LEAST_SHARE_LEFT) * calm_s, int(recipe.training.most_confusing_s / (2 * _HARD_S))
+    strong: list[Finding] = []
+    weak: list[Finding] = []
     for rank, each in enumerate(sorted(found, key=lambda each: -each.score)):
-        if each.score >= recipe.alarm.threshold_range[0] or (rank < _NEAR_MISSES and each.score >= _NOTICED):
-            for around in (each.interval.widened(_BEFORE_S, _AFTER_S), each.interval):
-                if total_s(taken := common(left[each.lesson], [around])) <= spare_s:
-                    spare_s -= total_s(taken)
-                    left[each.lesson] = without(left[each.lesson], taken)
-                    result.withheld[each.lesson].extend(taken)
-                    result.findings.append(each)
-                    break
-        elif n_hard:
-            n_hard -= 1
-            result.hard[each.lesson].append(Interval(each.peak_s - _HARD_S, each.peak_s + _HARD_S))
-    return result
+        needs_reader = each.score >= recipe.alarm.threshold_range[0] or (rank < _NEAR_MISSES and each.score >= _NOTICED)
+        (strong if needs_reader else weak).append(each)
+    hard: list[list[Interval]] = [[] for _ in lessons]
+    for each in weak[: int(recipe.training.most_confusing_s / (2 * _HARD_S))]:
+        hard[each.lesson].append(Interval(each.peak_s - _HARD_S, each.peak_s + _HARD_S))
+    withheld, n_crowded = _withhold(strong, lessons)
+    return Screening(strong, withheld, hard, n_crowded)
+
+
+def _withhold(findings: Sequence[Finding], lessons: Sequence[Lesson]) -> tuple[list[list[Interval]], int]:
+    """Take every finding out of the background, and then their margins, for as long as some background is left."""
+    left = [without(lesson.background, lesson.rejected) for lesson in lessons]
+    spare_s = (1 - _LEAST_SHARE_LEFT) * sum(total_s(lesson.background) for lesson in lessons)
+    withheld: list[list[Interval]] = [[] for _ in lessons]
+
+    def take(lesson: int, interval: Interval) -> bool:
+        nonlocal spare_s
+        if fits := total_s(taken := common(left[lesson], [interval])) <= spare_s:
+            spare_s -= total_s(taken)
+            left[lesson] = without(left[lesson], taken)
+            withheld[lesson] += taken
+        return fits
+
+    n_crowded = sum(not take(each.lesson, each.interval) for each in findings)
+    for each in findings:
+        take(each.lesson, each.interval.widened(BEFORE_S, AFTER_S))
+    return withheld, n_crowded
 
 
 def _detections(index: int, trace: Trace, lesson: Lesson, recipe: Recipe) -> Iterator[Finding]:

@@ -42,6 +42,8 @@ class Lesson:
     background: Sequence[Interval]
     rejected: Sequence[Interval]
     """The background that raised an alarm, and that somebody has read."""
+    doubted: Sequence[Interval] = ()
+    """Background that a model took for a seizure, and that nobody has read. It is scored, but not learnt."""
 
     @property
     def windows(self) -> list[Interval]:
@@ -68,7 +70,7 @@ class Lesson:
 
     def labelled(self) -> LabelledRecording:
         """Return the signal that has a class."""
-        calm = [each for each in self.background if each.stop_s - each.start_s >= _SHORTEST_S]
+        calm = [each for each in without(self.background, self.doubted) if each.stop_s - each.start_s >= _SHORTEST_S]
         calm = calm[:: math.ceil(len(calm) / _MOST_STRETCHES) or 1]
         ictal = [Interval(each.onset_s - _ONSET_EPOCH_S, each.end_s) for each in self.seizures]
         return LabelledRecording(Excerpted(self.recording, united([*calm, *ictal, *self.rejected])), self.seizures)

@@ -48,13 +48,16 @@ function falseAlarms(bed, title, figures) {
 /**
  * @param {string} bed
  * @param {import("./types.js").Training} job One that is done.
+ * @param {{model: string, threshold: number?} | undefined} inUse
  * @param {() => void} onChange Called once the bed's models have changed.
  */
-export function comparisonPanel(bed, job, onChange) {
+export function comparisonPanel(bed, job, inUse, onChange) {
   const { curve, current } = job;
   const own = curve.find((point) => point.threshold === job.candidate?.threshold) ?? curve[0];
   if (!own) return null;
-  let picked = own;
+  const isAdopted = inUse?.model === job.model;
+  const rival = inUse?.model === job.current_model ? "Present" : "Earlier";
+  let picked = (isAdopted && curve.find((point) => point.threshold === inUse?.threshold)) || own;
   const [figures, seizures, plot] = [h("div"), h("div"), h("div")];
   const oninput = () => pick(curve[slider.valueAsNumber] ?? picked);
   const slider = h("input", { type: "range", min: 0, max: curve.length - 1, oninput });
@@ -67,14 +70,13 @@ export function comparisonPanel(bed, job, onChange) {
     const rows = ["Threshold", "Seizures found", "Median delay", "False alarms"].map((name, index) =>
       row([name, ...columns.map((column) => column[index])]),
     );
-    fill(figures, table(["", h("bdi", {}, `Present: ${job.current_model}`), "Candidate"], h("tbody", {}, rows)));
+    fill(figures, table(["", h("bdi", {}, `${rival}: ${job.current_model}`), "Candidate"], h("tbody", {}, rows)));
     const each = job.seizures.map((seizure, index) => {
       const when = [linkTo(bed, seizure), !seizure.onset_is_set && h("span", { class: "note" }, "Onset not set")];
       return row([when, fate(current, index), fate(point, index)]);
     });
-    fill(seizures, each.length > 0 && table(["Seizure", "Present", "Candidate"], h("tbody", {}, each)));
-    const key =
-      "Dots are the candidate's thresholds, and the diamond is the present model. Hollow ones miss a seizure.";
+    fill(seizures, each.length > 0 && table(["Seizure", rival, "Candidate"], h("tbody", {}, each)));
+    const key = `Dots are the candidate's thresholds, and the diamond is ${job.current_model}. Hollow ones miss a seizure.`;
     const drawn = curve.some(canBePlotted) && curvePlot(curve, { picked, current, onPick: pick });
     fill(plot, drawn && [drawn, h("p", { class: "muted" }, key)]);
   }
@@ -91,10 +93,10 @@ export function comparisonPanel(bed, job, onChange) {
     onChange();
   });
   const buttons = isAdmin() && [
-    h("button", { onclick: shadow }, "Run in shadow"),
-    h("button", { class: "strong", onclick: adopt }, "Adopt"),
+    !isAdopted && h("button", { onclick: shadow }, "Run in shadow"),
+    h("button", { class: "strong", onclick: adopt }, isAdopted ? "Use this threshold" : "Adopt"),
   ];
-  pick(own);
+  pick(picked);
   const method = "The candidate's figures are from models trained without the signal that they are scored on.";
   return panel(
     "Comparison",
@@ -104,14 +106,7 @@ export function comparisonPanel(bed, job, onChange) {
     h(
       "div",
       { class: "side-by-side" },
-      h(
-        "div",
-        {},
-        figures,
-        seizures,
-        falseAlarms(bed, "Present", current),
-        falseAlarms(bed, "Candidate", job.candidate),
-      ),
+      h("div", {}, figures, seizures, falseAlarms(bed, rival, current), falseAlarms(bed, "Candidate", job.candidate)),
       h("div", {}, plot, h("div", { class: "tools" }, field("Candidate's threshold", slider), buttons)),
     ),
   );

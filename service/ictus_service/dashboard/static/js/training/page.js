@@ -44,14 +44,15 @@ export function trainingView(root, signal, bed) {
     showJob(latest, advice);
     const done = jobs.find((job) => job.state === "done");
     if (done?.id !== compared?.id) compared = done && (await call("GET", `${route}/trainings/${done.id}`));
-    refill(comparison, [compared?.id], () => compared && comparisonPanel(bed, compared, reload));
+    const spells = (await call("GET", `${route}/models`)).items;
+    refill(models, spells, () => modelsPanel(bed, spells, reload));
+    const inUse = spells.at(-1);
+    refill(comparison, [compared?.id, inUse], () => compared && comparisonPanel(bed, compared, inUse, reload));
     const found = await detectionsOf(compared);
     refill(findings, found, () => findingsPanel(bed, found, reload));
     const running = await call("GET", `${route}/shadow`).catch(ifNone);
     const seen = await detectionsOf(running);
     refill(shadow, [running, seen], () => running && shadowPanel(bed, running, seen, reload));
-    const spells = (await call("GET", `${route}/models`)).items;
-    refill(models, spells, () => modelsPanel(bed, spells, reload));
   });
 
   /** @param {{id: string} | undefined} origin */
