@@ -35,7 +35,8 @@ class LslWriter:
         attachment = {"source": source_id, "model": playback.model, "rename": dict(playback.rename), "replay": True}
         with contextlib.ExitStack() as exits:
             events = exits.enter_context(client.subscribe(playback.stream_id, epochs=True))
-            self._outlet = exits.enter_context(Outlet(playback.stream_id, playback.info, source_id=source_id))
+            outlet = Outlet(playback.stream_id, playback.info, source_id=source_id, types=playback.types)
+            self._outlet = exits.enter_context(outlet)
             self._run = client.request("PUT", f"{self._route}/lsl", json=attachment)["run"]
             self._attached = True
             listener = threading.Thread(target=self._listen, args=(events,), daemon=True)

@@ -5,7 +5,7 @@ from ictus_models.adaptive.measures import EPOCH_S
 from ictus_models.frontend import Frontend, Source
 from ictus_models.manifest import MOST_CHANNELS, ModelChannel, Wiring
 from ictus_models.recipe import EpochSettings, Preparation
-from ictus_signals.channels import format_labels, looks_like_eeg, renamed
+from ictus_signals.channels import format_labels, looks_like_eeg, renamed, vouches_for_eeg
 from ictus_signals.declared import other_than_eeg
 from ictus_signals.errors import ChannelError
 from ictus_signals.preparation import Derivation
@@ -36,11 +36,12 @@ def left_out(source: Source) -> set[int]:
 def any_montage(source: Source, *, who: str) -> Frontend:
     """Return a front end for all of a stream's channels that are EEG."""
     labels, others = renamed(source.info.channels, source.rename or {}), left_out(source)
+    typed = [label for label, kind in zip(labels, source.types, strict=False) if vouches_for_eeg(kind)]
+    known = {*source.known_eeg, *typed}
     candidates = [
         index
         for index, label in enumerate(labels)
-        if index not in others
-        and (looks_like_eeg(label) or label in source.known_eeg or source.info.channels[index] in source.known_eeg)
+        if index not in others and (looks_like_eeg(label) or label in known or source.info.channels[index] in known)
     ]
     if not 1 <= len(candidates) <= MOST_CHANNELS:
         why = f" ({len(others)} of them excluded or of another type)" if others else ""

@@ -30,13 +30,23 @@ class Outlet(_Publication):
     """A float32 EEG stream. liblsl drops the oldest samples when a consumer is more than `buffer_s` behind."""
 
     def __init__(
-        self, name: str, info: StreamInfo, *, source_id: str = "", unit: str | Sequence[str] = "uV", buffer_s: int = 60
+        self,
+        name: str,
+        info: StreamInfo,
+        *,
+        source_id: str = "",
+        unit: str | Sequence[str] = "uV",
+        buffer_s: int = 60,
+        types: Sequence[str] = (),
     ) -> None:
         description = pylsl().StreamInfo(name, "EEG", len(info.channels), info.rate_hz, "float32", source_id or name)
         units = [unit] * len(info.channels) if isinstance(unit, str) else unit
         channels = description.desc().append_child("channels")
-        for label, channel_unit in zip(info.channels, units, strict=True):
-            channels.append_child("channel").append_child_value("label", label).append_child_value("unit", channel_unit)
+        for label, channel_unit, kind in zip(info.channels, units, types or [""] * len(units), strict=True):
+            channel = channels.append_child("channel")
+            channel.append_child_value("label", label).append_child_value("unit", channel_unit)
+            if kind:
+                channel.append_child_value("type", kind)
         super().__init__(description, buffer_s=buffer_s)
 
     def push(self, samples: Samples, *, last_stamp: float = 0.0) -> None:
