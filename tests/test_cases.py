@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from ictus_models.recipe import load_recipe
 from ictus_signals.errors import RecordingError
 from ictus_signals.readers import ReadOptions, open_recording
 from ictus_training.patient import Patient, read_patient
+from tests.support.formats import write_edf
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 if not (CASES / "cases.json").is_file():
@@ -89,3 +91,30 @@ def test_adaptive_judges_the_shaft_that_the_file_types_as_eeg(monkeypatch):
     monkeypatch.setattr(AdaptiveModel, "detector_for", lambda *given: made.append(make(*given)) or made[-1])
     detect_in(load_model("adaptive"), open_recording(CASES / "typed-seeg-named-dc" / "sample_ecog_ieeg.fif"))
     assert len(made[-1].picks) == 394
+
+
+def test_replay_sends_the_types_by_which_adaptive_keeps_that_shaft():
+    from ictus.replay.playback import Playback
+    from ictus_models.adaptive.sensing import any_montage
+    from ictus_models.frontend import Source
+
+    recording = open_recording(CASES / "typed-seeg-named-dc" / "sample_ecog_ieeg.fif")
+    playback = Playback.of(recording, [], stream_id="bed", card={"name": "adaptive", "channels": []})
+    assert len(any_montage(Source(playback.info, types=playback.types), who="adaptive").picks) == 394
+
+
+def test_detection_gives_a_model_of_unnamed_channels_those_of_kaggles_clips():
+    from ictus_training.offline import detect_in
+
+    model, recording = Mock(), open_recording(CASES / "kaggle-names" / "Patient_8_ictal_segment_1.mat")
+    model.card().channels, model.detector_for().picks = ["ch1", "ch2"], [0, 1]
+    model.detector_for.reset_mock()
+    detect_in(model, recording)
+    assert model.detector_for.call_args_list[0].args[0].rename == {"LD_1": "ch1", "LD_2": "ch2"}
+
+
+def test_training_says_that_a_grids_pairs_may_join_its_rows(tmp_path):
+    write_edf(tmp_path / "grid.edf", np.zeros((200, 20)), labels=[f"G{number + 1}" for number in range(20)])
+    (tmp_path / "grid.csv").write_text("onset,duration\n0.2,0.5\n")
+    (note,) = bipolar(tmp_path).notes
+    assert note.startswith("G: too many contacts for a shaft")

@@ -45,13 +45,13 @@ def test_text_marks_the_channels_that_would_not_be_used(night):
 
 
 def test_no_patient_field_is_shown(night, tmp_path):
-    persyst = WRITERS["mne_persyst.lay"][0](tmp_path / "day.lay")
+    persyst = WRITERS["persyst.lay"][0](tmp_path / "day.lay")
     shown = (inspect(night) + inspect(night, "--json") + inspect(persyst)).replace(str(tmp_path), "")
     assert [word for word in ("Secret", "MRN77", "1971", "2019", "06.05", "2020") if word in shown] == []
 
 
-def test_what_mne_prints_stays_out_of_the_json(tmp_path):
-    path = WRITERS["mne_persyst.lay"][0](tmp_path / "day.lay")
+def test_a_malformed_date_of_birth_does_not_spoil_the_json(tmp_path):
+    path = WRITERS["persyst.lay"][0](tmp_path / "day.lay")
     path.write_text(path.read_text().replace("02/03/71", "99/99/71"))
     assert json.loads(inspect(path, "--json"))["format"] == "Persyst"
 
