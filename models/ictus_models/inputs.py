@@ -9,6 +9,8 @@ from ictus_signals import quality
 _FEWEST_LIVE = 4
 _CLEARLY_LIVE_UV = 3.0
 """Beside signal this large, an input below the least amplitude shows its own noise, and not a wrong unit."""
+_LAST_BIT_UV = 0.5
+"""An idle input whose last bit flickers is always at its highest or lowest value, so it looks clipped."""
 
 
 class Inputs:
@@ -43,8 +45,9 @@ class Inputs:
             self.remember({self._labels[channel] for channel in woken})
         self._all_lived = bool(self._lived.all())
         silent = (codes == quality.FLAT) | (codes == quality.MISSING)
-        if sound.any() and np.median(check.levels[0, : len(codes)][sound]) > _CLEARLY_LIVE_UV:
-            silent |= codes == quality.TOO_SMALL
+        deviations_uv = check.levels[0, : len(codes)]
+        if sound.any() and np.median(deviations_uv[sound]) > _CLEARLY_LIVE_UV:
+            silent |= (codes == quality.TOO_SMALL) | ((codes == quality.SATURATED) & (deviations_uv <= _LAST_BIT_UV))
         # A few live inputs among many are rather a cap that is being put on.
         enough = self._lived.sum() >= min(_FEWEST_LIVE, len(codes) / 2)
         self.dead = np.flatnonzero(silent & ~self._lived).tolist() if enough else []

@@ -41,6 +41,12 @@ def test_inputs_that_never_had_signal_are_set_aside_and_named(patient, signal, p
     assert judge.inputs.dead_labels == list(UNUSED)
 
 
+@pytest.mark.parametrize("count_uv", [0.1, 0.5])
+def test_unused_input_whose_last_bit_flickers_is_set_aside(patient, signal, plain, count_uv):
+    unused = 100 + count_uv * np.random.default_rng(0).integers(0, 2, (len(signal), 16))
+    assert verdicts(detector(UNUSED + patient.info.channels).push(np.hstack([unused, signal]))) == verdicts(plain)
+
+
 @pytest.mark.parametrize("restarted", [False, True])
 def test_channels_that_die_beside_dead_inputs_are_noticed(patient, signal, restarted):
     labels, samples = patient.info.channels + UNUSED, np.pad(signal[:10_000], ((0, 0), (0, 16)))
