@@ -57,19 +57,25 @@ class Counts:
     """Scales floats by their `doubtful_scale` for as long as they are whole numbers.
 
     Some programs send counts as floats. Others state the size of a count beside floats that they have scaled already.
+    If that size is whole, so are those floats, and it is applied only once a sample has been no multiple of it.
     """
 
     def __init__(self, channels: Sequence[Declared]) -> None:
         self._scales = np.array([channel.doubtful_scale for channel in channels])
         self._columns = np.flatnonzero(self._scales != 1)
         self.applies = bool(len(self._columns))
+        sizes = self._scales[self._columns]
+        self._may_be_scaled = bool(np.all((sizes == np.rint(sizes)) & (np.abs(sizes) > 1)))
 
     def push(self, samples: NDArray[Any]) -> NDArray[Any]:
         """Return samples × channels in their declared units."""
         if self.applies:
             values = samples[:, self._columns]
             self.applies = np.array_equal(values, np.rint(values), equal_nan=True)
-        return samples * self._scales if self.applies else samples
+            if self.applies and self._may_be_scaled:
+                with np.errstate(invalid="ignore"):
+                    self._may_be_scaled = not np.any(np.abs(values % self._scales[self._columns]) > 0)
+        return samples * self._scales if self.applies and not self._may_be_scaled else samples
 
 
 def _number(text: str | None) -> float | None:

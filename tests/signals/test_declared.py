@@ -38,3 +38,9 @@ def test_floats_are_scaled_only_while_they_are_counts():
     counts = Counts([declared({"unit": "uV", "scaling_factor": factor}, integers=False) for factor in ("0.5", "1")])
     pushed = [counts.push(np.array([row])).tolist()[0] for row in ([4.0, 0.3], [4.08, 1.0], [4.0, 1.0])]
     assert pushed == [[2.0, 0.3], [4.08, 1.0], [4.0, 1.0]]
+
+
+@pytest.mark.parametrize("sent", [[0.0, 3.0, -7.0, 20.0], [0.0, 30.0, -70.0, 200.0]], ids=["counts", "microvolts"])
+def test_floats_that_a_whole_factor_has_scaled_are_not_scaled_again(sent):
+    counts = Counts([declared({"unit": "uV", "scaling_factor": "10"}, integers=False)])
+    assert [counts.push(np.array([[value]])).item() for value in sent] == [0, 30, -70, 200]
