@@ -52,6 +52,16 @@ def test_slow_start_and_stalls_do_not_pass_for_another_rate(true_hz):
     assert (meter.warning(400) is None) == (true_hz == 400)
 
 
+@pytest.mark.parametrize("chunk_s", [2, 4, 10])
+def test_long_chunks_that_come_as_several_frames_do_not_pass_for_another_rate(chunk_s):
+    meter, rates_hz = RateMeter(), []
+    for second in range(60):
+        meter.push(400 * (second + 1), (second // chunk_s + 1) * chunk_s + second % chunk_s / 1000, nominal_hz=400)
+        rates_hz.append(meter.rate_hz)
+    assert rates_hz[-1] is not None
+    assert all(rate_hz == pytest.approx(400, abs=0.1) for rate_hz in filter(None, rates_hz))
+
+
 def with_log(folder, scenario):
     """Run `scenario(log)`, and return every event's state."""
 

@@ -80,16 +80,18 @@ class RateMeter:
         self._first: tuple[int, float] | None = None
         self._last = self._best = (0, 0.0)
         self._least_delay_s = math.inf
-        self._block_ends: float | None = None
+        self._block_ends = self._began_s = -math.inf
 
     def push(self, stop_sample: int, clock_s: float, *, nominal_hz: float) -> None:
         """Note that the samples up to an index existed at a time."""
+        # The frames of one long chunk come together, and only the last is on time, so a block must not end among them.
+        if stop_sample >= self._block_ends and abs(clock_s - self._began_s) > _BETWEEN_CHUNKS_S:
+            if self._least_delay_s < math.inf:
+                self._last, self._first = self._best, self._first or self._best
+            self._block_ends, self._began_s = stop_sample + _BLOCK_S * nominal_hz, clock_s
+            self._least_delay_s = math.inf
         if (delay_s := clock_s - stop_sample / nominal_hz) < self._least_delay_s:
             self._least_delay_s, self._best = delay_s, (stop_sample, clock_s)
-        if self._block_ends is None or stop_sample >= self._block_ends:
-            if self._block_ends is not None:
-                self._last, self._first = self._best, self._first or self._best
-            self._block_ends, self._least_delay_s = stop_sample + _BLOCK_S * nominal_hz, math.inf
 
     @property
     def rate_hz(self) -> float | None:
