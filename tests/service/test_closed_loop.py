@@ -208,6 +208,18 @@ def test_blanking_has_a_limit_and_raises_an_alert_if_it_lasts(publisher, client,
     assert [(alert["cause"], alert["outcome"]) for alert in publisher.alerts(stream=bed)] == [("blanked", "ended")]
 
 
+def test_bed_is_not_quiet_between_blanks_that_leave_no_time_for_an_alarm(publisher, client, bed, patient, minute):
+    with publisher.ingest(bed, patient.info, replay=True) as sender:
+        for start_s in (2, 5, 8):
+            client.blank(bed, 1, start_s=start_s)
+        seen, sent = [], 0
+        for stop_s in (5, 11, 14):
+            sent = sender.send(minute, sent, 400 * stop_s).sync()
+            seen.append((publisher.stream(bed)["state"], publisher.stream(bed)["reason"]))
+        sender.end()
+    assert seen == [("quiet", None), ("unjudged", "blanked"), ("quiet", None)]
+
+
 def test_release_time_is_the_beds_own_until_its_discharge(publisher, client, bed, patient, minute, expected):
     client.admit(bed, "P-2", model="patient")
     assert client.set_release(bed, 2, by="lab")["custom_release"]

@@ -16,6 +16,7 @@ _BEHIND_FOR_S = 2.0
 _PATCHY_GAPS, _PATCHY_WITHIN_S = 3, 20.0
 _PATCHY_CLEAN_S = 10.0
 _BLANKED_S = 60.0
+_DENSE_BLANKS = 3
 _CAUSES: dict[str, tuple[Cause, str]] = {
     "gap": ("gaps", "Cannot judge: samples are missing"),
     "bad_channels": ("bad_channels", "Cannot judge: bad channels"),
@@ -89,12 +90,16 @@ class QualityRule:
         self._gaps_s: deque[float] = deque(maxlen=_PATCHY_GAPS)
         self._is_patchy = False
         self._blanked_since_s: float | None = None
+        self._n_blanks = 0
+        """The spells of blanking since the last longer stretch of judged epochs."""
 
     @property
     def doubt(self) -> Literal["gaps", "blanked"] | None:
         """Why its judged epochs are too broken up for evidence of a seizure to build."""
         active = self._faults.active
-        return "gaps" if self._is_patchy and "gaps" in active else "blanked" if "blanked" in active else None
+        if self._is_patchy and "gaps" in active:
+            return "gaps"
+        return "blanked" if "blanked" in active or self._n_blanks >= _DENSE_BLANKS else None
 
     def excuse_gap(self, *, until_s: float) -> None:
         """Let a gap pass that has been reported as a lost signal."""
@@ -111,6 +116,7 @@ class QualityRule:
                 self._judged_since_s = now_s
             if now_s - self._judged_since_s >= _CLEAN_S:
                 self._unjudged_since_s = self._blanked_since_s = None
+                self._n_blanks = 0
                 self._is_patchy = self._is_patchy and now_s - self._judged_since_s < _PATCHY_CLEAN_S
                 if self._faults.active:
                     self._faults.clear("blanked", at_s=now_s)
@@ -135,6 +141,7 @@ class QualityRule:
             self._report(result, *_CAUSES[result.reason])
 
     def _follow_blanking(self, now_s: float) -> None:
+        self._n_blanks += self._judged_since_s is not None or not self._n_blanks
         self._judged_since_s = None
         if self._blanked_since_s is None:
             self._blanked_since_s = now_s

@@ -426,6 +426,8 @@ class LiveStream:
             if reason is None and active and not result.alarm:
                 reason = "rate" if "rate" in active else "drift" if "drift" in active else None
                 reason = reason or ("gap" if self.judge.quality.doubt == "gaps" else None)
+            if reason is None and not result.alarm and self.judge.quality.doubt == "blanked":
+                reason = "blanked"
             self.changed |= account.switch(reason)
             account.position_s = result.end_s
         if results and (inputs := fitted.detector.inputs) and not inputs.lived <= self.record.stay.live_inputs:
