@@ -4,6 +4,7 @@ import contextlib
 import threading
 import time
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ from ictus_service.streams.meters import ChunkMeter, PaceMeter
 from ictus_signals import lsl
 from ictus_signals.errors import IctusError
 from ictus_signals.lsl.discovery import choose
-from ictus_signals.lsl.identity import Identity
+from ictus_signals.lsl.identity import Identity, Memory
 from tests.support.lsl import amplifier, markers, unique
 from tests.support.server import assert_same_epochs, until
 
@@ -92,6 +93,69 @@ def test_outlet_that_ran_beside_the_one_that_stops_is_not_taken_even_under_its_h
         own, rival = until(lambda: (found := [s for s in lsl.discover(wait_s=1.1) if s.name == name])[1:] and found)
         identity.note_alive(own)
         assert (identity.is_same(own), identity.is_same(rival)) == (True, False)
+
+
+def made_up_id():
+    """What pylsl gives an outlet that states none."""
+    return str(-(10**18) - abs(hash(unique("process"))) % 10**18)
+
+
+@pytest.mark.parametrize("via", ["bridge"])
+def test_outlet_that_returns_with_another_made_up_source_id_carries_the_run_on(server, bed, read, patient, minute):
+    name, labels = unique("script"), patient.info.channels
+    with amplifier(name, labels, source_id=made_up_id()) as amp:
+        read(name)
+        amp.push(minute, 0, 800)
+        run = reach(server, bed, 800)["run"]
+    time.sleep(0.3)
+    with amplifier(name, labels, source_id=made_up_id()) as amp:
+        amp.wait().push(minute, 0, 800)
+        assert reach(server, bed, 1600)["run"] == run
+
+
+def outlet_made_at(made_at, source_id, *, uid, host="room-1"):
+    return lsl.Source("amp", source_id, "EEG", host, 400, 8, False, uid, SimpleNamespace(created_at=lambda: made_at))
+
+
+@pytest.fixture
+def one_clock(monkeypatch):
+    clock = SimpleNamespace(clock_offset_s=lambda timeout_s: 0.0)
+    monkeypatch.setattr("ictus_signals.lsl.identity.Subscription", lambda source: clock)
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+@pytest.mark.parametrize(
+    ("old_id", "new_id", "any_id", "host", "beside", "taken"),
+    [
+        ("", "", False, "room-1", False, True),
+        ("-4372819400172635412", "812736450918273645", False, "room-1", False, True),
+        ("-4372819400172635412", "", False, "room-1", False, True),
+        ("-4372819400172635412", "812736450918273645", False, "room-1", True, False),
+        ("-4372819400172635412", "812736450918273645", False, "room-2", False, False),
+        ("20110042", "20110043", False, "room-1", False, False),
+        ("20110042", "", False, "room-1", False, False),
+        ("20110042", "20110042", False, "room-1", True, False),
+        ("start-1", "start-2", True, "room-1", False, True),
+        ("start-1", "start-2", True, "room-1", True, False),
+        ("start-1", "start-2", True, "room-2", False, False),
+    ],
+)
+@pytest.mark.usefixtures("one_clock")
+def test_which_outlet_may_follow_one_that_stops(restarted, old_id, new_id, any_id, host, beside, taken):
+    own = outlet_made_at(lsl.local_clock() - 100, old_id, uid="own")
+    identity = Identity(Memory(own.origin, own.uid, time.time() - 5) if restarted else None, any_source_id=any_id)
+    if not restarted:
+        identity.note_alive(own)
+    other = outlet_made_at(lsl.local_clock() - 50 * beside, new_id, uid="other", host=host)
+    assert (identity.is_same(own), identity.is_same(other)) == (True, taken)
+
+
+@pytest.mark.usefixtures("one_clock")
+def test_twin_that_started_while_ictus_was_down_does_not_keep_the_bed_from_its_outlet():
+    own, twin = (outlet_made_at(lsl.local_clock() - age_s, "id", uid=str(age_s)) for age_s in (100, 10))
+    identity = Identity(Memory(own.origin, own.uid, time.time() - 50))
+    identity.note_in_sight([twin, own])
+    assert choose([twin, own], "amp", is_same=identity.is_same) is own
 
 
 def test_source_and_its_markers_are_chosen_by_host_and_remembered_through_a_restart(tmp_path, patient):
@@ -301,7 +365,7 @@ def test_of_one_devices_outlets_the_eeg_is_taken(server, bed, read, patient):
         with amplifier(name, patient.info.channels):
             read(name)
             assert server.stream(bed)["rate_hz"] == 400
-        with pytest.raises(lsl.SourceNotFoundError, match="PPG"):
+        with pytest.raises(lsl.SourceNotFoundError, match=r"has no EEG.*PPG"):
             lsl.find_source(name, timeout_s=0)
 
 

@@ -51,7 +51,7 @@ def amplifier(
     `unit` and the further `fields` of a channel are one text for all, or a list.
     """
     count = channels if isinstance(channels, int) else len(channels)
-    info = pylsl().StreamInfo(name, kind, count, rate_hz, dtype, source_id or name)
+    info = pylsl().StreamInfo(name, kind, count, rate_hz, dtype, name if source_id is None else source_id)
     if not isinstance(channels, int):
         described = info.desc().append_child("channels")
         for index in range(count):

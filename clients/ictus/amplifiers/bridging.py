@@ -75,7 +75,8 @@ class Bridge:
 
     def check(self, description: lsl.Description) -> Callable[[], None]:
         """Go on with the run if the signal is the same, or else begin another."""
-        if self._writer is None or description != self._signal:
+        before = self._signal and self._signal._replace(source=description.source)
+        if self._writer is None or description != before:
             for text in description.notes:
                 self._say(f"warning: {text}")
             self._begin_run(description)
@@ -162,11 +163,10 @@ class Bridge:
 
     def _opened(self) -> None:
         assert self._signal is not None
-        self._offset, origin = None, self._signal.origin
+        self._offset, host = None, self._signal.source.hostname
         self._complaints.pop("signal", None)
         self._say(
-            f"Forwarding {self._route.outlet.source!r} on {origin.hostname} to stream {self._route.stream_id!r}; "
-            "Ctrl-C ends it"
+            f"Forwarding {self._route.outlet.source!r} on {host} to stream {self._route.stream_id!r}; Ctrl-C ends it"
         )
 
     def _place(self) -> int:

@@ -18,6 +18,9 @@ def bridge(
     stream: Annotated[str | None, typer.Option(metavar="ID", help="The stream's id; by default the source.")] = None,
     *,
     outlet: dict[str, Any],
+    any_source_id: Annotated[
+        bool, typer.Option("--any-source-id", help="The outlet's program makes a new source id at each start.")
+    ] = False,
     rename: Rename = None,
     markers: Annotated[str | None, typer.Option(metavar="NAME", help="An LSL stream of markers.")] = None,
     trigger: Annotated[str | None, typer.Option(metavar="LABEL", help="A channel that carries codes.")] = None,
@@ -54,7 +57,7 @@ def bridge(
             raise typer.BadParameter(f"{text!r} is not CODE=MEANING, with one of {choices}", param_hint="--code")
         codes[name] = meaning
     events: dict[str, Any] = {"markers": markers, "trigger": trigger, "codes": codes, "blank_s": blank_s}
-    options = lsl.Options(source=source, replay=replay, **outlet | events)
+    options = lsl.Options(source=source, any_source_id=any_source_id, replay=replay, **outlet | events)
     route = Route(options, stream or source.replace("/", "-"), model, parse_renames(rename))
     lsl.configure(known_peers=lsl_peer or ())
     with Client(url, token=token, ca_file=ca_file) as client, contextlib.suppress(KeyboardInterrupt):

@@ -26,7 +26,7 @@ def serve(
         Option(
             metavar="STREAM:FIELD=VALUE",
             help="Set a field of that attachment: host, unit, channels, rename, exclude, rate_hz, ignore_stamps, "
-            "trigger, codes, blank_s or replay. May be repeated.",
+            "any_source_id, trigger, codes, blank_s or replay. May be repeated.",
         ),
     ] = None,
     lsl_out: Annotated[

@@ -126,6 +126,7 @@ class Attachment(Request):
     replay: bool = Field(False, description="A recording, which may be sent at any speed")
     rename: dict[Label, Label] = Field({}, description="From the stream's label to the model's")
     host: Label | None = Field(None, description="The outlet's computer, where several publish one name")
+    any_source_id: bool = Field(False, description="The outlet's program makes a new source id at each start")
     exclude: _Excluded = Field([])
     rate_hz: _Rate | None = Field(None, description="Replaces the outlet's nominal rate")
     ignore_stamps: bool = Field(False, description="Take the samples as contiguous, whatever their stamps say")

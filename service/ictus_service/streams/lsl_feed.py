@@ -54,12 +54,13 @@ class LslFeed:
         self.connected = False
         self.outcomes: asyncio.Queue[IctusError | None] = asyncio.Queue(1)
         """How the latest attempt to connect went."""
-        origin = stream.record.origin
+        record = stream.record
+        origin = lsl.Origin(**record.origin.model_dump()) if record.origin else None
         self.reader = lsl.Reader(
             lsl.Options(**attachment.model_dump(exclude={"model", "rename"})),
             self,
-            origin=lsl.Origin(**origin.model_dump()) if origin else None,
-            markers_host=stream.record.markers_host,
+            memory=lsl.Memory(origin, record.outlet_uid, record.stay.signal_at) if origin else None,
+            markers_host=record.markers_host,
         )
         self._attachment = attachment
         self._registry = registry
@@ -200,7 +201,8 @@ class LslFeed:
         if before is not None and before.rate_hz != signal.rate_hz:
             self.stream = self._renew(self.stream)
         stream = self.stream
-        stream.record.origin, stream.changed = LslOrigin(**dataclasses.asdict(description.origin)), True
+        stream.record.origin = LslOrigin(**dataclasses.asdict(description.source.origin))
+        stream.record.outlet_uid, stream.changed = description.source.uid, True
         # The time without signal stays in the count of samples, so stream time keeps step with the wall.
         away = max(1, round((time.monotonic() - stream.heard_at) * signal.rate_hz))
         self._offset, self._rate_hz = stream.next_sample + (away if stream.next_sample else 0), signal.rate_hz

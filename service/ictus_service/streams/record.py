@@ -40,6 +40,8 @@ class StreamRecord(BaseModel):
     given: Attachment | None = None
     """What `--lsl` asked for. While that stays the same, changes made through the API outlive a restart."""
     origin: LslOrigin | None = None
+    outlet_uid: str | None = None
+    """Tells that outlet from a twin with the same origin, for as long as it runs."""
     markers_host: str | None = None
     bridged: bool = False
     blanks: list[tuple[int, int]] = []

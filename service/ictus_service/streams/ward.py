@@ -289,7 +289,7 @@ class Ward:
 
     def _renew(self, old: LiveStream) -> LiveStream:
         feed, old.feed = old.feed, None
-        kept = {name: getattr(old.record, name) for name in ("lsl", "given", "origin", "markers_host")}
+        kept = {name: getattr(old.record, name) for name in ("lsl", "given", "origin", "outlet_uid", "markers_host")}
         stream = self._install(self._new_run(old.id, old.record.model, **kept))
         stream.feed = feed
         return stream

@@ -4,6 +4,7 @@ from ictus_signals.labels.words import announces_seizure as is_onset_marker
 from ictus_signals.lsl.clocks import Dates, date_of
 from ictus_signals.lsl.connection import Delivery
 from ictus_signals.lsl.discovery import Origin, Source, discover, find_source
+from ictus_signals.lsl.identity import Memory
 from ictus_signals.lsl.inlet import Inlet, MarkerInlet
 from ictus_signals.lsl.library import LslError, SourceLostError, SourceNotFoundError, configure, local_clock
 from ictus_signals.lsl.meanings import ACTIONS, Action, Event
@@ -24,6 +25,7 @@ __all__ = [
     "LslError",
     "MarkerInlet",
     "MarkerOutlet",
+    "Memory",
     "Options",
     "Origin",
     "Outlet",

@@ -145,11 +145,17 @@ def _may_be_eeg(kind: str) -> bool:
 
 
 def _not_found(wanted: str, others: Sequence[Source], sources: Sequence[Source]) -> SourceNotFoundError:
+    if others and not any(source.is_markers or _may_be_eeg(source.type) for source in others):
+        return SourceNotFoundError(
+            f"the LSL stream {wanted!r} has no EEG, only {format_labels(list(map(str, others)), most=3)}",
+            advice="if one of those is EEG, have its program give it that type",
+        )
     if others:
         return SourceNotFoundError(
             f"the LSL stream {wanted!r} is not there; another of that name is not taken in its place: "
             + format_labels(list(map(str, others)), most=3),
-            advice="if that is the right one, attach it afresh",
+            advice="if that is the right one, attach it afresh; if its source id changes at each start, do so with "
+            "'any_source_id' (bridge: --any-source-id)",
         )
     found = format_labels([repr(source.name) for source in sources])
     return SourceNotFoundError(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ictus_signals.channels import find_channel, format_labels
 from ictus_signals.errors import ChannelError
-from ictus_signals.lsl.discovery import Origin
+from ictus_signals.lsl.discovery import Source
 from ictus_signals.lsl.inlet import Inlet
 from ictus_signals.lsl.library import LslError
 from ictus_signals.lsl.meanings import Action
@@ -22,6 +22,7 @@ class Options:
 
     source: str
     host: str | None = None
+    any_source_id: bool = False
     markers: str | None = None
     unit: str | None = None
     channels: Sequence[str] | None = None
@@ -37,7 +38,7 @@ class Options:
 class Description(NamedTuple):
     """A signal, ready for a detector. `trigger` is the column with codes, and `notes` are warnings for people."""
 
-    origin: Origin
+    source: Source
     info: StreamInfo
     units: tuple[str, ...]
     types: tuple[str, ...]
@@ -61,7 +62,7 @@ def describe(inlet: Inlet, options: Options) -> Description:
     trigger = _trigger(inlet, labels, options)
     exclude = (*options.exclude, *([] if trigger is None else [labels[trigger]]))
     info = StreamInfo(inlet.info.rate_hz, labels)
-    return Description(inlet.source.origin, info, units, types * any(types), exclude, trigger, is_labelled, (*notes,))
+    return Description(inlet.source, info, units, types * any(types), exclude, trigger, is_labelled, (*notes,))
 
 
 def _units(inlet: Inlet, given: str | None, notes: list[str]) -> tuple[str, ...]:
@@ -74,7 +75,7 @@ def _units(inlet: Inlet, given: str | None, notes: list[str]) -> tuple[str, ...]
         return (given,) * len(units)
     if inlet.counts.applies:
         notes.append(
-            "The outlet sends floats with a scaling factor, which is applied only if they are whole numbers; "
+            "The outlet sends floats with a scaling factor, which is applied only if they look like counts; "
             "to overrule that, give the size of one as 'unit', like 0.5 uV"
         )
     if any(map(is_voltage, units)) or all(units):

@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 from ictus_signals.errors import IctusError
 from ictus_signals.lsl.clocks import SignalClock, settled
 from ictus_signals.lsl.connection import POLL_S, Connection, Delivery
-from ictus_signals.lsl.discovery import ROUND_S, Origin, Source, choose, discover, same_host
-from ictus_signals.lsl.identity import Identity
+from ictus_signals.lsl.discovery import ROUND_S, Source, choose, discover, same_host
+from ictus_signals.lsl.identity import Identity, Memory
 from ictus_signals.lsl.inlet import Inlet, Marker, MarkerInlet
 from ictus_signals.lsl.library import LslError, SourceLostError, SourceNotFoundError, local_clock
 from ictus_signals.lsl.meanings import Action, Event, Vocabulary
@@ -58,20 +58,20 @@ class _Waiting(NamedTuple):
 
 
 class Reader:
-    """Reads one outlet until `stopping` is set. `origin` and `markers_host` are what an earlier process has read."""
+    """Reads one outlet until `stopping` is set. `memory` and `markers_host` are from an earlier process."""
 
     def __init__(
-        self, options: Options, receiver: Receiver, *, origin: Origin | None = None, markers_host: str | None = None
+        self, options: Options, receiver: Receiver, *, memory: Memory | None = None, markers_host: str | None = None
     ) -> None:
         self.stopping = threading.Event()
         self.reconnecting = threading.Event()
         """Set it to have the signal opened afresh."""
         self._options = options
         self._receiver = receiver
-        self._identity = Identity(origin)
+        self._identity = Identity(memory, any_source_id=options.any_source_id)
         self._vocabulary = Vocabulary(options.codes)
         self._markers_host = markers_host
-        self._signal = origin
+        self._signal = memory.origin if memory else None
         self._signal_tried = threading.Event()
         self._reading: tuple[Timeline, SignalClock] | None = None
         self._waiting: deque[_Waiting] = deque(maxlen=_MOST_WAITING)
@@ -113,7 +113,8 @@ class Reader:
         options = self._options
         self.reconnecting.clear()
         try:
-            source = choose(discover(wait_s=ROUND_S), options.source, host=options.host, is_same=self._identity.is_same)
+            self._identity.note_in_sight(sources := discover(wait_s=ROUND_S))
+            source = choose(sources, options.source, host=options.host, is_same=self._identity.is_same)
             self._signal = source.origin
         finally:
             self._signal_tried.set()
