@@ -61,7 +61,7 @@ export class Insight {
     if (!this.#latest) return;
     const [{ found, runId }, viewer] = [this.#latest, this.#viewer];
     const startAt = viewer.timeline.at(runId, found.start_s);
-    this.panel.show(found, { startAt, clock: viewer.source.clock(), onPick: (at) => viewer.centre(at) });
+    this.panel.show(found, { startAt, clock: viewer.source.clock(), onPick: (at) => viewer.pager.centre(at) });
   }
 
   /**

@@ -37,7 +37,7 @@ export class Toolbar {
     this.#viewer = viewer;
     this.#live = button("Go live", "L", () => viewer.toggleLive());
     this.#fill = button("Fill the window", "F", () => viewer.fillWindow());
-    this.#unreviewed = button("", "", () => viewer.nextUnreviewed());
+    this.#unreviewed = button("", "", () => viewer.queue.nextUnreviewed());
     const choose = () =>
       chooseChannels(screen.rows, screen.paper.rows, (keys) => {
         settings.chosen = keys;
@@ -55,7 +55,7 @@ export class Toolbar {
     this.#time.oninput = () => this.#time.setCustomValidity("");
     const onsubmit = (/** @type {Event} */ submit) => {
       submit.preventDefault();
-      this.#time.setCustomValidity(viewer.goToTyped(this.#time.value));
+      this.#time.setCustomValidity(viewer.pager.goToTyped(this.#time.value));
       if (this.#time.reportValidity()) viewer.focus();
     };
     screen.paper.element.append(this.#message, h("p", { class: "caption" }, this.#where, this.#notes, this.readout));
@@ -72,11 +72,11 @@ export class Toolbar {
     this.bottom = h(
       "div",
       { class: "tools pager" },
-      button("◀", "PageUp", () => viewer.move(-1), "Earlier"),
-      button("▶", "PageDown", () => viewer.move(1), "Later"),
-      button("◀ Event", "P", () => viewer.step(-1), "Previous event"),
-      button("Event ▶", "N", () => viewer.step(1), "Next event"),
-      button("Latest", "End", () => viewer.toEnd(1)),
+      button("◀", "PageUp", () => viewer.pager.move(-1), "Earlier"),
+      button("▶", "PageDown", () => viewer.pager.move(1), "Later"),
+      button("◀ Event", "P", () => viewer.queue.step(-1), "Previous event"),
+      button("Event ▶", "N", () => viewer.queue.step(1), "Next event"),
+      button("Latest", "End", () => viewer.pager.toEnd(1)),
       this.#live,
       measure,
       h("form", { class: "tools", onsubmit }, field("Go to", this.#time), h("button", {}, "Go")),
@@ -89,7 +89,7 @@ export class Toolbar {
       ),
     );
     this.zone = !source.isFile && zoneField();
-    this.queue = [this.#unreviewed, button("Mark a seizure", "M", () => viewer.beginMark())];
+    this.queue = [this.#unreviewed, button("Mark a seizure", "M", () => viewer.queue.beginMark())];
   }
 
   focusTime() {

@@ -1,5 +1,5 @@
 // @ts-check
-// The one viewer, for live signal, the past, alerts, marks and files: its parts, and moving about in it.
+// The one viewer, for live signal, the past, alerts, marks and files: it joins the parts, and keeps them in step.
 
 import { toast } from "../actions.js";
 import { h, setText } from "../dom.js";
@@ -10,7 +10,9 @@ import { KEYS, listenToKeys } from "./keys.js";
 import { linkOf, placeIn } from "./links.js";
 import { markersOf } from "./markers.js";
 import { Overview } from "./overview.js";
+import { Pager } from "./pager.js";
 import { Pointer } from "./pointer.js";
+import { Queue } from "./queue.js";
 import { Review } from "./review.js";
 import { Screen } from "./screen.js";
 import { Settings } from "./settings.js";
@@ -38,7 +40,6 @@ export class Viewer {
   #status = "";
   #fault = "";
   #opened = false;
-  #judging = false;
   #grew = false;
   #refreshedAt = 0;
   /** @type {Promise<void>} */
@@ -56,6 +57,10 @@ export class Viewer {
     const [{ signal }, timeline] = [host, () => this.timeline];
     this.source = source;
     this.#host = host;
+    /** @type {Pager} */
+    this.pager = new Pager(this);
+    /** @type {Queue} */
+    this.queue = new Queue(this, host);
     /** @type {Settings} */
     this.settings = new Settings(this.#link, (name) => this.#apply(name));
     const wanted = () => this.#wantedChannels();
@@ -76,7 +81,9 @@ export class Viewer {
     /** @type {Insight} */
     this.insight = new Insight(this);
     /** @type {Overview} */
-    this.overview = new Overview(source, timeline, (at, event) => (event ? this.open(event) : this.centre(at)));
+    this.overview = new Overview(source, timeline, (at, event) =>
+      event ? this.queue.open(event) : this.pager.centre(at),
+    );
     this.overview.element.lastElementChild?.append(this.toolbar.zone || "");
     /** @type {HTMLElement} */
     this.element = h(
@@ -89,7 +96,7 @@ export class Viewer {
     );
     /** @type {Pointer} */
     this.pointer = new Pointer(this.screen.paper, {
-      onPan: (byS) => this.move(byS / this.screen.widthS),
+      onPan: (byS) => this.pager.move(byS / this.screen.widthS),
       onHold: () => this.screen.hold(),
       onDrag: (edge, at) => this.review.move(edge, at),
       onClick: (at) => this.#click(at),
@@ -103,8 +110,8 @@ export class Viewer {
       timeline,
       tools: this.toolbar.queue,
       onTimes: () => this.#opened && this.#show(),
-      reveal: (at) => this.#reveal(at),
-      onSaved: (id) => this.#saved(id),
+      reveal: (at) => this.pager.reveal(at),
+      onSaved: (id) => this.queue.saved(id),
     });
     /** The panels that go beside it. */
     this.aside = [this.review.element, this.insight.panel.element];
@@ -139,121 +146,8 @@ export class Viewer {
     this.screen.paper.scroller.focus({ preventScroll: true });
   }
 
-  /** Move by some pages. A whole page skips time that has no signal. @param {number} pages */
-  move(pages) {
-    const { screen, timeline } = this;
-    if (screen.live.on && pages > 0) return;
-    let leftAt = screen.leftAt + pages * screen.widthS;
-    if (Math.abs(pages) === 1 && !timeline.within(leftAt, leftAt + screen.widthS).length) {
-      const next = pages > 0 ? timeline.within(leftAt, timeline.endAt)[0] : timeline.within(0, leftAt).at(-1);
-      if (next) leftAt = pages > 0 ? next.startAt : next.endAt - screen.widthS;
-    }
-    this.#goTo(leftAt, Math.abs(pages) === 1 ? pages : 0);
-  }
-
-  /** @param {number} side */
-  async toEnd(side) {
-    if (side > 0 && this.screen.live.on) return;
-    if (side > 0) await this.refresh();
-    this.#goTo(side * Number.POSITIVE_INFINITY);
-  }
-
-  /** @param {number} at */
-  centre(at) {
-    this.#goTo(at - this.screen.widthS / 2);
-  }
-
-  /** Go to a time, or return why not. @param {string} text */
-  goToTyped(text) {
-    const { timeline, screen } = this;
-    const clock = this.source.clock();
-    const moments = clock.read(text, screen.leftAt + screen.widthS / 2);
-    if (!moments.length)
-      return `Type a time that the clock showed, such as ${clock.time(screen.leftAt)} or ${clock.day(screen.leftAt)} ${clock.time(screen.leftAt).slice(0, 5)}`;
-    const at = moments.find((each) => each > timeline.startAt - 60 && each < timeline.endAt + 1);
-    if (at === undefined)
-      return `The signal runs from ${clock.full(timeline.startAt)} to ${clock.full(timeline.endAt)}`;
-    this.centre(at);
-    return "";
-  }
-
-  /** Open the previous or the next event. @param {number} by */
-  step(by) {
-    const { timeline, screen, review } = this;
-    const openAt = review.event && timeline.onsetAt(review.event);
-    const inView = openAt !== null && openAt >= screen.leftAt - 0.01 && openAt <= screen.leftAt + screen.widthS;
-    // From the edge of the page, so that an event on it is not passed over.
-    const fromAt = inView ? openAt : screen.leftAt + (by > 0 ? -0.01 : screen.widthS);
-    const beyond = timeline.leaders.filter((event) => by * (timeline.onsetAt(event) - fromAt) > 0);
-    const event = beyond.at(by > 0 ? 0 : -1);
-    if (event) this.open(event);
-    else toast(by > 0 ? "There is no later event" : "There is no earlier event");
-  }
-
-  /** Open the first unreviewed event after the open one, or else the first of all. */
-  nextUnreviewed() {
-    const { timeline, review } = this;
-    const fromAt = review.event ? timeline.onsetAt(review.event) : Number.NEGATIVE_INFINITY;
-    const event = timeline.unreviewed.find((each) => timeline.onsetAt(each) > fromAt) ?? timeline.unreviewed[0];
-    if (event) this.open(event);
-    else toast("Every event is reviewed");
-  }
-
-  /** @param {Happening} event */
-  open(event, leftAt = this.timeline.pageFor(event, this.screen.widthS)) {
-    if (event.id !== this.#host.eventId && this.#host.onLeave?.(event)) return;
-    this.review.open(event);
-    this.screen.refit();
-    this.#goTo(leftAt);
-    this.insight.update();
-  }
-
-  /** A verdict by key, and on to the next. It is only ever on signal that can be seen. @param {"confirmed" | "rejected"} verdict */
-  async judge(verdict) {
-    const { review, timeline, screen } = this;
-    const { event } = review;
-    if (this.#judging || screen.isLoading) return;
-    if (!event && !(review.isOpen && verdict === "confirmed"))
-      return toast("No event is open: U opens the next unreviewed one");
-    const ends = [...review.markers().map((marker) => marker.at), ...(event ? [timeline.onsetAt(event)] : [])];
-    if (event && (Math.max(...ends) < screen.leftAt || Math.min(...ends) > screen.leftAt + screen.widthS)) {
-      this.#goTo(timeline.pageFor(event, screen.widthS));
-      return toast("That event was out of view. Look, and press again");
-    }
-    this.#judging = true;
-    try {
-      if (!event) await review.add();
-      else if (await review.judge(verdict)) {
-        const left = this.timeline.unreviewed.length;
-        toast(
-          `${verdict === "confirmed" ? "Confirmed" : "Rejected"}; ${left ? `${left} to review` : "every event is reviewed"}`,
-        );
-        if (left) this.nextUnreviewed();
-      }
-    } catch (error) {
-      toast(reasonOf(error), { failed: true });
-    } finally {
-      this.#judging = false;
-    }
-  }
-
-  beginMark() {
-    const { screen, pointer } = this;
-    screen.hold();
-    const at = pointer.hovering ? screen.paper.pointedAt(pointer.hovering).at : screen.leftAt + 0.3 * screen.widthS;
-    if (this.review.draft(at, (at + screen.leftAt + screen.widthS) / 2)) this.insight.update();
-    else toast("There is no signal to mark");
-  }
-
-  /** @param {"onset" | "end"} edge */
-  setEdge(edge) {
-    if (!this.pointer.hovering) return toast("Point at the EEG first");
-    if (!this.review.isOpen) this.beginMark();
-    this.review.move(edge, this.screen.paper.pointedAt(this.pointer.hovering).at);
-  }
-
   toggleLive() {
-    this.#clearMeasure();
+    this.clearMeasure();
     if (this.screen.live.on) this.screen.hold();
     else if (this.timeline.liveRun || this.#host.live) this.screen.follow();
   }
@@ -264,9 +158,14 @@ export class Viewer {
   }
 
   escape() {
-    if (this.pointer.isFraming) this.#clearMeasure();
+    if (this.pointer.isFraming) this.clearMeasure();
     else if (this.review.isOpen && !this.review.event) this.review.open(null);
     else if (this.element.classList.contains("filling")) this.fillWindow();
+  }
+
+  clearMeasure() {
+    this.pointer.clear();
+    setText(this.toolbar.readout, "");
   }
 
   help() {
@@ -342,30 +241,20 @@ export class Viewer {
     const first = this.source.isFile && at === null ? timeline.leaders[0] : undefined;
     const event = timeline.events.find((each) => each.id === id) ?? first;
     if (id && !event) toast("That event is gone, or lies beyond the signal", { failed: true });
-    if (event) this.open(event, at === null ? undefined : at - screen.widthS / 2);
-    else if (at !== null) this.centre(at);
-    else if (!this.#host.live) this.#goTo(this.source.isFile ? timeline.startAt : timeline.endAt);
+    if (event) this.queue.open(event, at === null ? undefined : at - screen.widthS / 2);
+    else if (at !== null) this.pager.centre(at);
+    else if (!this.#host.live) this.pager.goTo(this.source.isFile ? timeline.startAt : timeline.endAt);
     this.overview.frame(screen.leftAt || timeline.endAt, screen.widthS);
     this.insight.update();
-  }
-
-  /** @param {string} [id] */
-  async #saved(id) {
-    await this.refresh();
-    const made = this.timeline.events.find((event) => event.id === id);
-    if (made) this.open(made, this.screen.leftAt);
-    else if (!this.review.event) this.#host.onLeave?.(null);
-    this.insight.update();
-    this.#host.onSaved?.();
   }
 
   /** @param {string} name Of the setting that has changed. */
   #apply(name) {
     const { screen, insight } = this;
-    this.#clearMeasure();
+    this.clearMeasure();
     if (name !== "width" && name !== "overlap") screen.refit();
     if (name === "width" && !screen.live.on)
-      this.centre(screen.leftAt + screen.paper.widthPx / screen.paper.pxPerS / 2);
+      this.pager.centre(screen.leftAt + screen.paper.widthPx / screen.paper.pxPerS / 2);
     else if (["gain", "channels", "rows", "overlap"].includes(name)) screen.redraw();
     else screen.reload();
     insight.update();
@@ -376,30 +265,10 @@ export class Viewer {
     return /** @type {Record<string, string[] | null>} */ (names)[this.settings.get("channels")] ?? null;
   }
 
-  /**
-   * @param {number} leftAt
-   * @param {number} [direction]
-   */
-  #goTo(leftAt, direction) {
-    if (!this.timeline.stretches.length) return;
-    this.#clearMeasure();
-    this.screen.goTo(leftAt, direction);
-  }
-
-  /** @param {number} at */
-  #reveal(at) {
-    if (at < this.screen.leftAt || at > this.screen.leftAt + this.screen.widthS) this.centre(at);
-  }
-
   /** @param {number} at */
   #click(at) {
-    this.#clearMeasure();
+    this.clearMeasure();
     this.review.click(at);
-  }
-
-  #clearMeasure() {
-    this.pointer.clear();
-    setText(this.toolbar.readout, "");
   }
 
   /** Bring all that is said about the paper in line with it. */
