@@ -37,6 +37,9 @@ def service(tmp_path_factory, samples):
         marks = [(onset_s, 20) for onset_s in (60, 420, 900)]
         stay = {"start_at": START_AT, "first_s": FIRST_S, "minutes": 20, "marks": marks, "breaks": breaks}
         write_stay(state, bed, PATIENT.info, samples, **stay)
+    lost = samples.copy()
+    lost[90 * 256 : 115 * 256] = np.nan
+    write_stay(state, "slips", PATIENT.info, lost, start_at=START_AT, minutes=4, marks=[(60, 20), (100, 5)])
     with Server(state, alert_days=100_000, clip_days=100_000) as server:
         yield server
         assert "Traceback" not in server.log, server.log
@@ -281,6 +284,49 @@ def test_queue_is_worked_off_by_keys_with_times_dragged_or_typed_and_then_report
     page.get_by_role("button", name="Last night").click()
     expect(report).to_contain_text("Seizures2, of which 1")
     assert "since=2025-03-29T19%3A00%3A00.000Z&until=2025-03-30T06%3A00" in page.url
+
+
+def test_slips_of_the_hand_neither_move_an_event_nor_judge_one_unseen(open_stay, service):
+    def press_at(**shares):
+        for key, share in shares.items():
+            page.mouse.move(*place_of(page, share))
+            page.keyboard.press(key)
+
+    page = open_stay("event=slips-mark-100&channels=chosen&channel=LA2", "slips")
+    onset, toast = page.get_by_label("Onset", exact=True), page.locator("#toast")
+    expect(page.locator(".eeg .message")).to_have_text("No signal is recorded here")
+    begins(page, "30 01:51:37")
+    page.keyboard.press("r")
+    expect(toast).to_contain_text("No signal is in view")
+
+    page.keyboard.press("p")
+    begins(page, "30 01:50:57")
+    onset.fill("01:51:00.5")
+    page.mouse.click(*place_of(page, 0.8))
+    expect(onset).to_have_value("01:51:00.50")
+    onset.fill("01:51")
+    onset.fill("01:51:77")
+    page.get_by_label("Time zone").select_option("Europe/Paris")  # which writes the form anew, as a refresh does
+    expect(page.locator(".eeg .where")).to_contain_text("Paris")
+    expect(onset).to_have_value("01:51:77")
+
+    # An onset may lie pages before the event. With an end that is before it too, it is another seizure.
+    page.locator(".rows").press("Home")
+    begins(page, "30 01:50:00")
+    press_at(o=0.2)
+    expect(page.locator(".verdict")).to_contain_text("Marked seizure")
+    press_at(e=0.7)
+    expect(page.locator(".verdict")).to_contain_text("A new mark")
+    expect(onset).to_have_value(re.compile(r"01:50:0(1\.9|2\.0)"))
+    expect(page.get_by_label("End", exact=True)).to_have_value(re.compile(r"01:50:0(6\.9|7\.0)"))
+    page.keyboard.press("n")
+    begins(page, "30 01:50:57")
+    expect(onset).to_have_value("01:51:00.00")
+    page.keyboard.press("End")
+    begins(page, "30 01:53:50")
+    press_at(o=0.2)
+    expect(page.locator(".verdict")).to_contain_text("A new mark")
+    assert [mark["verdict"] for mark in service.get("/v1/streams/slips/marks")["items"]] == [None, None]
 
 
 def test_on_a_phone_it_fits_and_a_swipe_turns_the_page(open_stay):

@@ -40,8 +40,10 @@ export class Insight {
     const reachAt = Math.min(timeline.endAt, timeline.at(onset.runId, onset.onsetS + AFTER_S));
     const key = JSON.stringify([query, Math.floor(reachAt)]);
     if (key === this.#key) return;
-    if (this.#key && JSON.stringify(JSON.parse(this.#key)[0]) !== JSON.stringify(query))
+    if (!this.#key || JSON.stringify(JSON.parse(this.#key)[0]) !== JSON.stringify(query)) {
+      this.#latest = null;
       this.panel.say("Working it out…");
+    }
     this.#key = key;
     try {
       const found = await source.involvement(query);

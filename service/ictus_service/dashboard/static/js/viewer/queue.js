@@ -7,6 +7,9 @@ import { reasonOf } from "./source.js";
 /** @import { Happening } from "./types.js" */
 /** @import { Host, Viewer } from "./viewer.js" */
 
+/** A key moves an onset this far back at most, which is as far as a mark's clip reaches. */
+const EARLIEST_S = 120;
+
 export class Queue {
   #judging = false;
   #viewer;
@@ -60,10 +63,11 @@ export class Queue {
     if (!event && !(review.isOpen && verdict === "confirmed"))
       return toast("No event is open: U opens the next unreviewed one");
     const ends = [...review.markers().map((marker) => marker.at), ...(event ? [timeline.onsetAt(event)] : [])];
-    if (event && (Math.max(...ends) < screen.leftAt || Math.min(...ends) > screen.leftAt + screen.widthS)) {
+    if (event && !this.#inView(ends)) {
       this.#viewer.pager.goTo(timeline.pageFor(event, screen.widthS));
       return toast("That event was out of view. Look, and press again");
     }
+    if (screen.trouble) return toast("No signal is in view, so a verdict takes the buttons under Review");
     this.#judging = true;
     try {
       if (!event) await review.add();
@@ -72,7 +76,8 @@ export class Queue {
         toast(
           `${verdict === "confirmed" ? "Confirmed" : "Rejected"}; ${left ? `${left} to review` : "every event is reviewed"}`,
         );
-        if (left) this.nextUnreviewed();
+        const movedOn = review.isOpen && review.event?.id !== event.id;
+        if (left && !movedOn) this.nextUnreviewed();
       }
     } catch (error) {
       toast(reasonOf(error), { failed: true });
@@ -89,11 +94,23 @@ export class Queue {
     else toast("There is no signal to mark");
   }
 
-  /** @param {"onset" | "end"} edge */
+  /**
+   * Put an edge at the mouse. Where that would carry the open event off to another seizure, begin a mark instead.
+   * @param {"onset" | "end"} edge
+   */
   setEdge(edge) {
-    if (!this.#viewer.pointer.hovering) return toast("Point at the EEG first");
-    if (!this.#viewer.review.isOpen) this.beginMark();
-    this.#viewer.review.move(edge, this.#viewer.screen.paper.pointedAt(this.#viewer.pointer.hovering).at);
+    const { pointer, review, screen, timeline } = this.#viewer;
+    if (!pointer.hovering) return toast("Point at the EEG first");
+    const { at } = screen.paper.pointedAt(pointer.hovering);
+    const { event, onset } = review;
+    if (!onset) this.beginMark();
+    else if (event && this.#liesApart(event, edge, at)) {
+      const onsetAt = timeline.at(onset.runId, onset.onsetS);
+      this.beginMark();
+      if (edge === "end" && onsetAt < at) review.move("onset", onsetAt);
+      toast("That lies apart from the event that was open, so this is a new mark");
+    }
+    review.move(edge, at);
   }
 
   /** Follow a change that the review has saved. @param {string} [id] Of a new mark. */
@@ -104,5 +121,24 @@ export class Queue {
     else if (!this.#viewer.review.event) this.#host.onLeave?.(null);
     this.#viewer.insight.update();
     this.#host.onSaved?.();
+  }
+
+  /**
+   * @param {Happening} event
+   * @param {"onset" | "end"} edge
+   * @param {number} at
+   */
+  #liesApart(event, edge, at) {
+    const { timeline } = this.#viewer;
+    const [onsetAt, endAt] = [timeline.onsetAt(event), timeline.endsAt(event)];
+    if (this.#inView([onsetAt, endAt])) return false;
+    if (timeline.locate(at)?.runId !== event.run_id) return true;
+    return edge === "end" ? at < onsetAt : at > endAt || at < onsetAt - EARLIEST_S;
+  }
+
+  /** Tell whether the page has any of the time between some moments. @param {number[]} moments */
+  #inView(moments) {
+    const { leftAt, widthS } = this.#viewer.screen;
+    return Math.max(...moments) >= leftAt && Math.min(...moments) <= leftAt + widthS;
   }
 }

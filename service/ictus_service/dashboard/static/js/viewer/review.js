@@ -60,8 +60,11 @@ export class Review {
   constructor(host) {
     this.#host = host;
     this.#form.oninput = () => {
-      this.#edited = true;
+      [this.#edited, this.#aimed] = [true, null];
     };
+    this.#form.addEventListener("focusin", ({ target }) => {
+      this.#aimed = EDGES.find((edge) => this.#inputs[edge] === target) ?? null;
+    });
     /** @type {HTMLElement} */
     this.element = panel("Review", host.tools, this.#idle, this.#form);
     this.open(null);
@@ -92,6 +95,7 @@ export class Review {
     const found = this.#host.timeline().locate(onsetAt);
     if (!found) return false;
     [this.event, this.#runId, this.#aimed, this.#note.value] = [null, found.runId, "onset", ""];
+    this.#edited = false;
     this.#times = { onset: +found.streamS.toFixed(2), end: null };
     this.#likelyEndS = found.streamS + likelyEndAt - onsetAt;
     this.update();
@@ -116,7 +120,11 @@ export class Review {
     this.#verdict.dataset.verdict = event?.verdict ?? "";
     refill(this.#verdict, [event, this.#host.source.clock().zone], () => this.#describe());
     refill(this.#buttons, event?.kind ?? null, () => this.#actions());
-    for (const edge of EDGES) if (!this.#edited || this.#inputs[edge] !== document.activeElement) this.#write(edge);
+    for (const edge of EDGES) {
+      // A mistyped time stays, and bars a confirmation. Otherwise the part of it that was a time would be saved.
+      const input = this.#inputs[edge];
+      if (!this.#edited || (input !== document.activeElement && input.validity.valid)) this.#write(edge);
+    }
     this.#host.onTimes();
   }
 
@@ -128,12 +136,12 @@ export class Review {
     const found = this.#runId && this.#host.timeline().locate(at, this.#runId);
     if (!found) return;
     this.#times[edge] = +found.streamS.toFixed(2);
-    this.#edited = true;
+    [this.#edited, this.#aimed] = [true, null];
     this.#write(edge);
     this.#host.onTimes();
   }
 
-  /** A click on the EEG sets the time whose field was entered last, once. @param {number} at */
+  /** A click on the EEG sets the time whose field was just entered, unless it was typed there. @param {number} at */
   click(at) {
     if (this.#aimed) this.move(this.#aimed, at);
     this.#aimed = null;
@@ -240,10 +248,8 @@ export class Review {
       }
       this.#host.onTimes();
     };
-    const onfocus = () => {
-      this.#aimed = edge;
-    };
-    const input = h("input", { placeholder: "Not set", autocomplete: "off", spellcheck: "false", oninput, onfocus });
+    const onchange = () => input.validity.valid && this.#write(edge);
+    const input = h("input", { placeholder: "Not set", autocomplete: "off", spellcheck: "false", oninput, onchange });
     return input;
   }
 

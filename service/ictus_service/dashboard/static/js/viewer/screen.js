@@ -167,7 +167,7 @@ export class Screen {
     let [blocks, trouble] = [/** @type {Block[]} */ ([]), ""];
     try {
       blocks = await this.#past.blocks(timeline, wanted);
-      if (!blocks.length) trouble = "No signal is recorded here";
+      if (!blocks.some(({ page }) => page.lows.some(Number.isFinite))) trouble = "No signal is recorded here";
     } catch (error) {
       trouble = reasonOf(error);
     }
