@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from ictus_service.archive import involvement, spectra
+from ictus_service.archive import involvement, pages, spectra
 from ictus_service.archive.display import Display, Inputs, gather
 from ictus_service.ledger.axis import place, stretches_of
 from ictus_service.ledger.documents import Run
-from ictus_service.schemas.viewer import InvolvementQuery, View
+from ictus_service.schemas.viewer import InvolvementQuery, PageQuery, View
 from ictus_signals.stream import Chunk, StreamInfo
 from tests.support.server import until
 from tests.support.viewing import decode_page, filtered
@@ -72,6 +72,25 @@ def test_live_pages_join_up_as_if_filtered_in_one_piece(server, noisy_bed, noise
     query = {"duration_s": 1, "points": RATE_HZ, **FILTERS}
     lows = np.hstack([page(server, noisy_bed, start_s=start_s, **query)[1] for start_s in range(85, 91)])
     np.testing.assert_allclose(lows, filtered(derived(noise, "none"), RATE_HZ, **FILTERS)[85 * RATE_HZ :].T, atol=0.1)
+
+
+@pytest.mark.parametrize(("at_once", "in_cache"), [(1, 1), (5000, 700), (40_000, 9000)])
+@pytest.mark.parametrize("start_s", [0.0, 0.4, 9.3])
+def test_page_is_the_same_in_pieces_of_any_size(monkeypatch, at_once, in_cache, start_s):
+    samples = np.random.default_rng(0).normal(0, 50, (1500, 19)).astype(np.float32)
+    inputs = Inputs.of(100, [f"LA{number}" for number in range(1, 20)], ["uV"] * 19)
+    query = PageQuery(montage="bipolar", highpass_hz=0.5, duration_s=5, points=77)
+
+    def page():
+        def read(start, stop):
+            return gather([Chunk(0, samples)], start, stop, n_channels=19)
+
+        return pages.page(read, inputs, query, run_id="run", start_s=start_s, stop_s=start_s + 5)
+
+    whole = page()
+    monkeypatch.setattr(pages, "_VALUES_AT_ONCE", at_once)
+    monkeypatch.setattr(pages, "_VALUES_IN_CACHE", in_cache)
+    assert page() == whole
 
 
 def test_viewing_changes_nothing_that_is_stored(server, noisy_bed, noise):

@@ -18,6 +18,7 @@ from ictus_signals.stream import Samples
 
 MEDIA_TYPE = "application/octet-stream"
 _VALUES_AT_ONCE = 2**22
+_VALUES_IN_CACHE = 2**17
 
 Reader = Callable[[int, int], Samples]
 """Returns microvolts from one index to another, with NaN where there are none."""
@@ -35,11 +36,18 @@ def page(read: Reader, inputs: Inputs, query: PageQuery, *, run_id: str, start_s
     start = round(start_s * inputs.rate_hz) // step * step
     stop = max(start, -(-round(stop_s * inputs.rate_hz) // step) * step)
     at_once = max(1, _VALUES_AT_ONCE // (step * len(inputs.labels))) * step
-    for first in range(max(start - display.lead, 0), start, at_once):
-        display.push(read(first, min(first + at_once, start)))
-    pieces = (read(first, min(first + at_once, stop)) for first in range(start, stop, at_once))
-    parts = [reduced(display.push(piece), step) for piece in pieces]
-    extremes = np.concatenate([np.empty((2, 0, len(display.rows)), np.float32), *parts], axis=1)
+    in_cache = max(1, _VALUES_IN_CACHE // (step * len(inputs.labels))) * step
+    extremes = np.empty((2, (stop - start) // step, len(display.rows)), np.float32)
+    begin = max(start - display.lead, 0)
+    # Pieces end on whole steps, and the first may hold both the settling and the page: each reading has its cost.
+    for edge in range(start - -(-(start - begin) // step) * step, stop, at_once):
+        first = max(edge, begin)
+        piece = read(first, min(edge + at_once, stop))
+        if settling := min(max(start - first, 0), len(piece)):
+            display.push(piece[:settling])
+        for at in range(settling, len(piece), in_cache):
+            part, place = reduced(display.push(piece[at : at + in_cache]), step), (first + at - start) // step
+            extremes[:, place : place + part.shape[1]] = part
     return encode(display, extremes, query, run_id=run_id, start=start, step=step)
 
 
@@ -70,4 +78,4 @@ def encode(display: Display, extremes: Samples, query: PageQuery, *, run_id: str
         }
     )
     head += b" " * (-len(head) % 4)  # so that a browser can read the values in place
-    return b"".join([struct.pack("<I", len(head)), head, extremes.transpose(0, 2, 1).astype("<f4").tobytes()])
+    return b"".join([struct.pack("<I", len(head)), head, np.ascontiguousarray(extremes.transpose(0, 2, 1), "<f4").data])

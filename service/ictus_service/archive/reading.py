@@ -1,5 +1,6 @@
 """Putting blocks together again. The work grows with the span, so it is for a worker process."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -101,7 +102,12 @@ def cut(block: Block, start: int, stop: int, *, rate_hz: float) -> tuple[int, Sa
 
 def microvolt_scales(units: Iterable[str]) -> Samples:
     """Return the factor for each channel. Those that are not voltages keep their unit."""
-    return np.array([microvolts_per(unit) if is_voltage(unit) else 1.0 for unit in units], np.float32)
+    return np.array(list(map(_scale_of, units)), np.float32)
+
+
+@functools.lru_cache(maxsize=256)
+def _scale_of(unit: str) -> float:
+    return microvolts_per(unit) if is_voltage(unit) else 1.0
 
 
 def alike(one: Layout, other: Layout) -> bool:
