@@ -44,8 +44,8 @@ _TURN = """async (time) => {
   return performance.now() - began;
 }"""
 _OPEN = """async (address) => {
-  const began = performance.now();
-  location.hash = address;
+  const began = address ? performance.now() : 0; // with none, from when the page began to load
+  if (address) location.hash = address;
   const frame = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
   while (!(document.querySelector(".overview .ruler span") && document.querySelector(".labels li"))) await frame();
   await frame();
@@ -72,6 +72,14 @@ def main(argv: list[str] | None = None) -> None:
             began, before_s = time.perf_counter(), others_s()
             times_ms = _measure(server, page, options.pages)
             others = (others_s() - before_s) / (time.perf_counter() - began)
+        _forget_files(state)
+        address = f"/#/record/day?{_VIEW}"
+        with (
+            Server(state) as server,
+            chromium() as browser,
+            visit(browser, server.url + address, viewport=_SCREEN) as page,
+        ):
+            unwatched_ms = page.evaluate(_OPEN, None)
     print("| What | Times | p50 (ms) | p95 | Longest | A live frame's round trip meanwhile, p50 (ms) | p99 | Longest |")
     print("| --- " * 8 + "|")
     for name, (own, waits) in times_ms.items():
@@ -79,6 +87,7 @@ def main(argv: list[str] | None = None) -> None:
         figures += [f"{each:.1f}" for each in np.percentile(waits, (50, 99, 100))]
         print(f"| {name} | {len(own) or ''} | {' | '.join(figures)} |")
     print(f"\nOther programs took {others:.0%} of a core meanwhile.")
+    print(f"A link to the day, in a new browser and with no dashboard open before, took {unwatched_ms:.0f} ms.")
     for name, (own, _) in times_ms.items():
         if any(name.lower().startswith(kind) and np.median(own) > most for kind, most in _TARGETS_MS.items()):
             sys.exit(f"too slow: {name}")
@@ -130,8 +139,9 @@ def _measure(server: Server, page, pages: int) -> dict[str, tuple[list[float], l
         try:
             page.locator(".tile").wait_for()
             page.wait_for_timeout(3000)
+            # The service starts its workers because this page is open, as it does for a reader.
             repeat("The ward's page alone (baseline)", None, 100)
-            repeat("First opening of the day, which starts the workers", open_day, 1)
+            repeat("Overview, the first since the service started", open_day, 1)
             repeat("Overview and last page of the day", open_day, 10)
             repeat("Page, anywhere in the day", jump, pages)
             repeat("Page, the next by key", lambda: page.evaluate(_TURN, None), pages)

@@ -1,10 +1,12 @@
 import re
 
 import numpy as np
+import psutil
 from playwright.sync_api import expect
 
 from ictus.sdk import Client
 from tests.support.browser import painted, tile, visit
+from tests.support.lsl import amplifier, unique
 from tests.support.server import Server, until
 
 # Keeps the length of the sound that is looping: 2.5 s is the seizure alarm, and 8 s the technical one.
@@ -126,3 +128,20 @@ def test_open_question_does_not_hold_up_an_alarm(open_page, client, start_bed):
     page.get_by_role("dialog").get_by_role("button", name="Stop monitoring").click()
     expect(page.locator(".tile h2")).to_have_text(["new"])
     assert [stream["id"] for stream in client.streams()] == ["new"]
+
+
+def test_lost_signal_gets_no_advice_on_networks_and_an_open_page_starts_workers(
+    browser, tmp_path, patient, seizure_signal
+):
+    name = unique("amplifier")
+    # The signal counts as lost only once the search for its outlet has failed, unless the machine stalls.
+    with Server(tmp_path, "--lsl", f"{name}=adaptive", signal_lost_s=2) as server:
+        with amplifier(name, patient.info.channels) as outlet:
+            outlet.wait().push(seizure_signal, 0, 400)
+            until(lambda: any(stream["next_sample"] for stream in server.get("/v1/streams")["items"]))
+        assert not psutil.Process(server.process.pid).children()
+        with visit(browser, f"{server.url}/") as page:
+            said = page.locator("#attention li .what")
+            expect(said).to_have_text(re.compile(r"Signal lost: "))
+            expect(said).not_to_contain_text(re.compile(r"container|subnet|lsl-peer|bridge"))
+            until(lambda: psutil.Process(server.process.pid).children())

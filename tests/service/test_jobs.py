@@ -100,6 +100,27 @@ def test_idle_worker_is_ended_and_comes_back(monkeypatch):
     with_pool(scenario)
 
 
+def test_warm_workers_start_ahead_stay_and_are_renewed_once_after_a_request(monkeypatch):
+    async def warmed(pool):
+        pool.keep_warm(os.getpid)
+        await pool._warming
+        return {child.pid for child in psutil.Process().children()} - others
+
+    async def scenario(pool):
+        first = await warmed(pool)
+        assert len(first) == 2
+        assert (served := await pool.run(os.getpid)) in first
+        assert await warmed(pool) == first
+        monkeypatch.setattr(pooling, "_IDLE_S", 0)
+        renewed = await warmed(pool)
+        assert (len(renewed), first - renewed) == (2, {served})
+        assert await warmed(pool) == renewed
+
+    others = {child.pid for child in psutil.Process().children()}
+    monkeypatch.setattr(pooling, "_WARM_EVERY_S", 0)
+    with_pool(scenario, workers=2)
+
+
 def test_routes_answer_503_while_the_pool_is_full_and_a_bed_goes_on(tmp_path, model_path, patient, minute, expected):
     body = {"model": "patient", "rate_hz": 400, "channels": patient.info.channels, "samples": minute[:800].tolist()}
     with Server(tmp_path, "--model", model_path, workers=1, max_waiting_jobs=0) as server, ThreadPoolExecutor() as side:

@@ -10,9 +10,10 @@ from pydantic import BaseModel, Field, ValidationError
 from starlette.websockets import WebSocket
 
 from ictus_service.alerts.store import MAX_SEQ
-from ictus_service.api.parts import CheckHealth, Hub, Keyring, Log, Settings
+from ictus_service.api.parts import CheckHealth, Hub, Keyring, Log, Pool, Settings
 from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with, send_json
 from ictus_service.errors import FullError, RefusalError, describe_invalid
+from ictus_service.jobs import viewer
 from ictus_service.schemas.common import Name
 from ictus_service.storage.database import DISK_ERRORS
 from ictus_service.streams.epochs import Mailbox
@@ -27,10 +28,11 @@ class _Query(BaseModel):
     after: int | None = Field(None, ge=-1, le=MAX_SEQ)
     epochs: bool = False
     heartbeat: bool = False
+    warm: bool = False
 
 
 async def events(
-    socket: WebSocket, log: Log, hub: Hub, keyring: Keyring, settings: Settings, health: CheckHealth
+    socket: WebSocket, log: Log, hub: Hub, keyring: Keyring, settings: Settings, health: CheckHealth, pool: Pool
 ) -> None:
     """Give out alerts, and on request epochs and heartbeats."""
     parameters = {name: value for name, value in socket.query_params.items() if value}
@@ -42,7 +44,7 @@ async def events(
     if hub.sockets >= (limit := settings.max_subscribers):
         full = FullError(f"the service has its limit of {limit} subscribers; close one, or raise max_subscribers")
         return await _refuse(socket, full)
-    return await _Subscriber(socket, query, log, hub, keyring, health).serve()
+    return await _Subscriber(socket, query, log, hub, keyring, health, pool).serve()
 
 
 async def _refuse(socket: WebSocket, error: RefusalError) -> None:
@@ -54,12 +56,13 @@ class _Subscriber:
     """Reads the alert log at its own pace. While its socket is blocked, only its mailbox of epochs overflows."""
 
     def __init__(
-        self, socket: WebSocket, query: _Query, log: Log, hub: Hub, keyring: Keyring, health: CheckHealth
+        self, socket: WebSocket, query: _Query, log: Log, hub: Hub, keyring: Keyring, health: CheckHealth, pool: Pool
     ) -> None:
         self._socket = socket
         self._alert_log = log
         self._hub = hub
         self._health = health
+        self._pool = pool
         self._query = query
         self._mailbox = Mailbox()
         self._admitted = admission(socket, keyring, "view")
@@ -125,6 +128,8 @@ class _Subscriber:
         self._cursor = cursor
 
     async def _beat(self) -> None:
+        if self._query.warm:
+            self._pool.keep_warm(viewer.warm_up)
         if self._query.heartbeat:
             problems = self._health().problems
             await send_json(self._socket, type="heartbeat", seq=self._cursor, time=datetime.now(UTC), problems=problems)

@@ -2,14 +2,18 @@
 
 import asyncio
 import contextlib
+import logging
 import time
 from collections.abc import AsyncIterator, Callable
 
 from ictus_service.errors import BusyError
 from ictus_service.jobs.worker import Arguments, Result, Worker
+from ictus_service.runtime.logs import fields
 from ictus_service.settings import Settings
 
 _IDLE_S = 300.0
+_WARM_EVERY_S = 30.0
+_log = logging.getLogger(__name__)
 
 
 class Pool:
@@ -24,6 +28,9 @@ class Pool:
         ]
         self._free = list(self._all)
         self._turns = asyncio.Semaphore(len(self._all))
+        self._served_at: dict[Worker, float] = {}
+        self._warming: asyncio.Task[None] | None = None
+        self._warm_due_at = -float("inf")
 
     async def run(self, job: Callable[Arguments, Result], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         """Wait for a worker, and return `job(...)`. Raises `BusyError` at once if too many are waiting."""
@@ -50,8 +57,15 @@ class Pool:
             yield worker
         finally:
             self._free.append(worker)
+            self._served_at[worker] = time.monotonic()
             self.running -= 1
             self._turns.release()
+
+    def keep_warm(self, job: Callable[[], None]) -> None:
+        """Have the free workers run `job` now and then, so that none ends while these calls go on. It never blocks."""
+        if time.monotonic() >= self._warm_due_at:
+            self._warm_due_at = float("inf")
+            self._warming = asyncio.create_task(self._warm(job))
 
     def end_idle(self) -> None:
         """Give back the memory of workers that have had nothing to do for a while."""
@@ -61,4 +75,31 @@ class Pool:
 
     async def stop(self) -> None:
         """End every worker."""
+        if self._warming:
+            self._warming.cancel()
+            await asyncio.wait([self._warming])
+        self._warm_due_at = float("inf")
         await asyncio.gather(*(worker.close() for worker in self._all))
+
+    async def _warm(self, job: Callable[[], None]) -> None:
+        """Take one worker at a time, so that the others stay free, and none that a request is waiting for."""
+        pause_s = _WARM_EVERY_S
+        try:
+            for worker in self._free[::-1]:
+                if worker in self._free and not self._turns.locked():
+                    async with self._turns:
+                        await self._warm_one(worker, job)
+        except Exception as error:
+            _log.warning("worker not started ahead", extra=fields(reason=str(error)))
+            pause_s = _IDLE_S
+        self._warm_due_at = time.monotonic() + pause_s
+
+    async def _warm_one(self, worker: Worker, job: Callable[[], None]) -> None:
+        if time.monotonic() - self._served_at.get(worker, float("inf")) > _IDLE_S:
+            del self._served_at[worker]
+            worker.end()  # what requests have left in its memory is given back all the same
+        self._free.remove(worker)
+        try:
+            await worker.run(job)
+        finally:
+            self._free.append(worker)

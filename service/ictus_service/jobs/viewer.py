@@ -1,13 +1,22 @@
 """Jobs of the viewer on recorded signal."""
 
+import importlib
+
 import numpy as np
 
-from ictus_service.archive import involvement, pages, reading
+from ictus_service.archive import display, involvement, pages, reading
 from ictus_service.archive.blocks import Layout
 from ictus_service.archive.display import Inputs, gather
 from ictus_service.archive.reading import Window
 from ictus_service.schemas.viewer import InvolvementQuery, PageQuery
 from ictus_signals.stream import Chunk, Samples
+
+
+def warm_up() -> None:
+    """Load all that opening a stay needs, which takes a new worker about a second."""
+    for name in ("archive.overview", "jobs.reports", "jobs.signal"):
+        importlib.import_module(f"ictus_service.{name}")
+    display.warm_up()
 
 
 def page(window: Window, query: PageQuery, *, start_s: float) -> bytes:

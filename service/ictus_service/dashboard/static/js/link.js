@@ -76,7 +76,7 @@ async function loadStreams() {
 }
 
 function listen(after) {
-  const url = address("v1/events", { after, epochs: true, heartbeat: true });
+  const url = address("v1/events", { after, epochs: true, heartbeat: true, warm: true });
   heardAt = Date.now();
   socket = new WebSocket(url.href.replace(/^http/, "ws"));
   socket.onmessage = ({ data }) => receive(JSON.parse(data));
