@@ -3,15 +3,13 @@
 import math
 import time
 from collections import deque
-from typing import cast
 
 from ictus_models.detector import Detector
-from ictus_models.results import EpochResult, Reason
-from ictus_service.alerts.doubts import DOUBTS, ask_who_it_is, judge_pace, lasting_doubts, renew_doubts, tell_of_misfit
+from ictus_models.results import EpochResult
+from ictus_service.alerts.doubts import DOUBTS, judge_pace, lasting_doubts
 from ictus_service.alerts.faults import BehindRule
 from ictus_service.alerts.seizures import REJOIN_S
 from ictus_service.archive.clips import clip_of
-from ictus_service.archive.trends import TrendRecorder
 from ictus_service.errors import ConflictError
 from ictus_service.ledger.documents import StoredMark
 from ictus_service.schemas.alerts import Alert, Cause
@@ -26,12 +24,12 @@ from ictus_service.streams.history import History
 from ictus_service.streams.judging import Judge
 from ictus_service.streams.meters import ChunkMeter, PaceMeter, RateMeter, Tally
 from ictus_service.streams.overdue import Latecomers, Reach
-from ictus_service.streams.presence import Presence
 from ictus_service.streams.record import Overdue, StreamRecord
 from ictus_service.streams.recorder import Recorder
 from ictus_service.streams.shadow import ShadowRun
 from ictus_service.streams.stay import Stay
 from ictus_service.streams.timeline import Timeline
+from ictus_service.streams.verdicts import Verdicts
 from ictus_signals.stream import Samples
 
 _FIRST_SAMPLE_S = 15.0
@@ -39,8 +37,6 @@ _FIRST_SAMPLE_S = 15.0
 _LATENCIES = 128
 _LATE_CHUNK = 0.6
 """The share of `signal_lost_s` by which a long chunk may be overdue."""
-_PAUSED = cast(Reason, "paused")
-"""The one reason that is the ward's, and no detector's."""
 
 
 class LiveStream:
@@ -67,14 +63,14 @@ class LiveStream:
         self.lag_s = 0.0
         self.tally = Tally()
         self.rate = RateMeter()
-        self.trend = TrendRecorder()
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES)
         self.account = Account(record, context.ledger)
         self.shadow = ShadowRun(record, context)
         self._context = context
         self._delays: Delays | None = None
         self._late = Latecomers(record, context)
-        self._presence = Presence(record, long_break_s=context.settings.long_break_s)
+        self._verdicts = Verdicts(record, context, self.account, on_change=self._note_change)
+        self.trend = self._verdicts.trend
         self._pace = PaceMeter(resuming=record.next_sample > 0 and not record.lsl)
         self._chunks = ChunkMeter()
         self._behind = BehindRule(context.settings.behind_s)
@@ -186,7 +182,7 @@ class LiveStream:
             first, samples = self._set_aside(first, samples, self.record.overdue)
             if not len(samples):
                 return []
-        if "signal_lost" in self.faults.active or not self._has_had_samples or self._presence.is_newcomer(now):
+        if "signal_lost" in self.faults.active or not self._has_had_samples or self._verdicts.presence.is_newcomer(now):
             self._regain(first / rate_hz, now)
         # A gap at the start of a run is only where its count begins, and one after a pause was expected.
         since = self.next_sample if self.next_sample > self.record.blind_until else max(first, self.record.blind_until)
@@ -196,12 +192,13 @@ class LiveStream:
         self._chunks.push(len(samples) / rate_hz, self.heard_at)
         self.account.ahead_s += self.timeline.push(first / rate_hz, history.stop / rate_hz, now)
         if self.record.stay.pause is None:
-            self._presence.blank_s += max(history.stop - since, 0) / rate_hz
-            results = self._detect(first, samples, fitted, history)
+            self._verdicts.presence.blank_s += max(history.stop - since, 0) / rate_hz
+            results = self._verdicts.detect(first, samples, fitted, history, self.judge, now=now)
+            self.latest = results[-1] if results else self.latest
             self._keep_pace(rate_hz)
             self.shadow.push(history, self.timeline)
         else:
-            results = self._pass_by(first, rate_hz)
+            results = self._verdicts.pass_by(first, history.stop, rate_hz)
         # Copying a dense block takes a while, so a short frame with results leaves that to the next frame.
         recorder.push(busy=bool(results) and 4 * len(samples) <= rate_hz)
         if results and 0 <= (latency_s := time.time() - sent_at) < math.inf:
@@ -404,50 +401,8 @@ class LiveStream:
                 self.changed |= self.account.switch("gap", ago_s=time.monotonic() - self.heard_at)
         return first, samples
 
-    def _detect(self, first: int, samples: Samples, fitted: Fitted, history: History) -> list[EpochResult]:
-        blind_until, account = self.record.blind_until, self.account
-        if first < blind_until:  # a pause, sent again after a restart
-            first, samples = blind_until, samples[blind_until - first :]
-        results = fitted.detector.push(samples, first_sample=first)
-        if results and results[0].end_sample <= blind_until:  # the epoch that the pause broke off
-            del results[0]
-        if results and (doubts := self.record.stay.doubts):
-            self.record.stay.doubts, self.changed = {}, True
-            renew_doubts(self.faults, doubts, is_replay=self.record.is_replay, at_s=self.now_s)
-        for result in results:
-            self._context.hub.publish(self.id, result)
-            if result.reason in (None, "learning"):
-                self.changed |= self._presence.note_signal(time.time(), is_one_patients=fitted.is_one_patients)
-            self.latest = result
-            self.trend.push(result)
-            self.judge.push(result, history, threshold=fitted.detector.threshold)
-            active = self.faults.active
-            reason: Unmonitored | None = result.reason
-            if reason is None and active and not result.alarm:
-                reason = "rate" if "rate" in active else "drift" if "drift" in active else None
-                reason = reason or ("gap" if self.judge.quality.doubt == "gaps" else None)
-            if reason is None and not result.alarm and self.judge.quality.doubt == "blanked":
-                reason = "blanked"
-            self.changed |= account.switch(reason)
-            account.position_s = result.end_s
-        if results and (inputs := fitted.detector.inputs) and not inputs.lived <= self.record.stay.live_inputs:
-            self.record.stay.live_inputs, self.changed = self.record.stay.live_inputs | inputs.lived, True
-        if results and self.record.stay.unconfirmed:
-            ask_who_it_is(self.faults, model=fitted.model, at_s=self.now_s)
-        if results and fitted.misfit:
-            tell_of_misfit(self.faults, fitted.misfit, stand_in=fitted.model, at_s=self.now_s)
-        return results
-
-    def _pass_by(self, first: int, rate_hz: float) -> list[EpochResult]:
-        """Say once a second that nothing is judged."""
-        stop, end_s = self.next_sample, math.floor(self.now_s)
-        self.record.blind_until, self.account.position_s = max(stop, self.record.blind_until), self.now_s
-        if end_s <= first / rate_hz:
-            return []
-        self.changed = True  # after a crash, the saved `blind_until` keeps these samples from the detector
-        result = EpochResult(float(end_s), None, None, False, _PAUSED, end_sample=min(stop, round(end_s * rate_hz)))
-        self._context.hub.publish(self.id, result)
-        return [result]
+    def _note_change(self) -> None:
+        self.changed = True
 
     def _keep_pace(self, rate_hz: float) -> None:
         if self.record.is_replay:
@@ -477,7 +432,7 @@ class LiveStream:
             self.account.switch("waiting", ago_s=time.monotonic() - self.heard_at)
 
     def _regain(self, at_s: float, now: float) -> None:
-        if self._presence.is_newcomer(now):
+        if self._verdicts.presence.is_newcomer(now):
             self.record.stay.vacant = self.record.stay.trailing = False
         self._has_had_samples = self.changed = True
         self.faults.clear("signal_lost", at_s=at_s)
