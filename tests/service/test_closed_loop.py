@@ -4,12 +4,14 @@ import contextlib
 import io
 import json
 import signal
+import struct
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
+from websockets.sync.client import connect
 
 import ictus
 from ictus_service.alerts.log import AlertLog
@@ -102,6 +104,23 @@ def test_nothing_is_published_unasked_and_a_deleted_bed_leaves_the_network(serve
         publisher.http.delete(f"/v1/streams/{bed}")
         until(lambda: not names() & {f"ictus-{bed}", f"ictus-{bed}-alerts", f"ictus-{other}"})
         sender.end()
+
+
+def test_history_that_is_sent_again_after_a_restart_is_not_published_again(tmp_path, model_path, patient, minute):
+    settings, name = settings_from(state=tmp_path, port=0, models=[model_path], lsl_out=True), unique("bed")
+    hello = {"model": "patient", "rate_hz": 400, "channels": patient.info.channels, "unit": "uV", "replay": True}
+    origin, published = lsl.local_clock() - 100, []
+    for stop_s, n_new in ((4, 13), (5, 4)):
+        with running(settings) as url, connect(f"ws{url.removeprefix('http')}/v1/streams/{name}/ingest") as sender:
+            sender.send(json.dumps(hello))
+            assert json.loads(sender.recv(30))["next_sample"] == 0
+            inlet, unix_origin = inlet_of(f"ictus-{name}"), origin + time.time() - lsl.local_clock()
+            for second in range(stop_s):
+                samples = minute[400 * second : 400 * (second + 1)].astype("<f4")
+                sender.send(struct.pack("<Qd", 400 * second, unix_origin + second + 1) + samples.tobytes())
+            published += [inlet.pull_sample(60)[1] - origin for _ in range(n_new)]
+            inlet.close_stream()
+    assert published == pytest.approx(np.arange(1, 5.1, 0.25), abs=1)
 
 
 def test_alarm_does_not_wait_for_the_alert_to_be_stored(monkeypatch, tmp_path, model_path, patient, minute):

@@ -26,6 +26,8 @@ class Outlets:
     def push_epoch(self, stream_id: str, result: EpochResult) -> None:
         """Publish an epoch, before its alert is stored."""
         if (outlets := self._beds.get(stream_id)) and (stream := self._streams.get(stream_id)) and stream.feed:
+            if stream.next_sample <= stream.record.next_sample:
+                return  # history that is sent again after a restart, whose alarm would pass for a present one
             stamp = stream.feed.date_of(result.end_sample - 1)
             outlets.push_epoch(result.end_s, result.p_ictal, result.p_early, result.score, result.alarm, stamp)
 
