@@ -20,6 +20,12 @@ settings.register_profile(
 settings.load_profile("ictus")
 
 
+def pytest_collection_modifyitems(items):
+    """Files that take minutes go first, or one worker would still be at one when the others have finished."""
+    long_ones = ("test_wheel.py", "test_manual.py", "test_bonn_studies.py")
+    items.sort(key=lambda item: item.path.name not in long_ones)
+
+
 def pytest_collection_finish():
     """Importing `emd`, an oracle of the feature tests, switches off every logger that exists by then."""
     for logger in logging.root.manager.loggerDict.values():

@@ -186,7 +186,7 @@ def test_bad_frames_get_errors_and_the_stream_carries_on(server, bed, patient, m
         '{"samples": [], "first_sample": -1}': "first_sample",
         '{"samples": [], "sent_at": "now"}': "sent_at",
         '{"type": "mark", "onset_s": "soon"}': "onset_s",
-        '{"type": "dance"}': "mark, sync or end",
+        '{"type": "dance"}': "mark, blank, sync or end",
     }
     with server.ingest(bed, patient.info) as sender:
         for message, cause in bad.items():

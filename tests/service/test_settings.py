@@ -49,7 +49,7 @@ def test_every_setting_is_in_the_manual():
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "192.0.2.1", "ward.invalid"])
 def test_service_refuses_to_listen_beyond_loopback_without_tokens(tmp_path, monkeypatch, host):
     # Should the check ever fail, nothing is bound all the same.
-    monkeypatch.setattr(serving, "_bind", lambda settings: pytest.fail("it would have listened"))
+    monkeypatch.setattr(serving, "bind", lambda settings: pytest.fail("it would have listened"))
     settings, tokens = settings_from(host=host, state=tmp_path), tmp_path / "tokens.json"
     with pytest.raises(SettingsError, match="ictus token create"):
         serving.run(settings)

@@ -94,6 +94,8 @@ class Unjudged(BaseModel):
 class Timeline(BaseModel):
     """A whole stay, or a file, on one axis."""
 
+    model_config = ConfigDict(protected_namespaces=())  # or pydantic 2.9 warns of `model_channels`
+
     stretches: list[Stretch]
     events: list[Event] = Field(description="The latest 5,000 alerts and 1,000 marks at most")
     unmonitored: list[Unjudged] = Field(description="The latest 10,000 at most")
