@@ -108,7 +108,7 @@ def _signal() -> np.ndarray:
     return BED.record(60, [], take=8)
 
 
-def measure_all(folder: Path, state: Path, n_alerts: int) -> None:
+def measure_all(folder: Path, state: Path, n_alerts: int, only: str) -> None:
     wide, narrow = (("POST", "/v1/predict", folder / name) for name in ("wide.json", "narrow.json"))
     upload = ("PUT", "/v1/models/large", folder / "large.ictus")
     export, clip = ("GET", "/v1/alerts.csv", None), ("GET", f"/v1/alerts/{largest.CLIP_ID}/clip.edf", None)
@@ -128,7 +128,8 @@ def measure_all(folder: Path, state: Path, n_alerts: int) -> None:
     ):
 
         def beside(title: str, *requests: Request) -> None:
-            measure(server, title, lambda: client.submit(ask, server.url, list(requests)))
+            if only in title:
+                measure(server, title, lambda: client.submit(ask, server.url, list(requests)))
 
         client.submit(ask, server.url, []).result()  # it has started
         measure(server, "Nothing", lambda: client.submit(time.sleep, 3))
@@ -150,12 +151,13 @@ def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--alerts", type=int, default=100_000, help="in the export")
     parser.add_argument("--inputs", type=Path, help="a folder that keeps the inputs, 2 GB, between runs")
+    parser.add_argument("--only", default="", metavar="WORD", help="the rows whose title has this word")
     options = parser.parse_args(argv)
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryDirectory() as state:
         (folder := options.inputs or Path(scratch)).mkdir(parents=True, exist_ok=True)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as apart:  # it leaves a large heap
             apart.submit(prepare, folder, options.alerts).result()
-        measure_all(folder, Path(state), options.alerts)
+        measure_all(folder, Path(state), options.alerts, options.only)
 
 
 if __name__ == "__main__":

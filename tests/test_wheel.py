@@ -19,7 +19,7 @@ from packaging.version import Version
 from tests.support.installing import EXTRAS, ROOT, Environment, build_wheel, pythons
 from tests.support.server import free_port, until
 
-pytestmark = pytest.mark.timeout(600)  # the first test of each environment downloads it and compiles the kernels
+pytestmark = pytest.mark.timeout(1200)  # the first test of each environment downloads it and compiles the kernels
 
 OLDEST_PYTHON = (3, 11)
 RELEASE = ROOT / "tests" / "compatibility" / "releases" / "0.1.0"

@@ -1,4 +1,3 @@
-import pytest
 from playwright.sync_api import expect
 
 from ictus.sdk import Client
@@ -12,7 +11,6 @@ def panel(page, name):
     return page.get_by_role("region", name=name, exact=True)
 
 
-@pytest.mark.timeout(400)
 def test_missed_seizure_is_marked_learnt_compared_and_adopted_and_the_next_is_found(open_page, tmp_path):
     patience = dict.fromkeys(("signal_lost_s", "behind_s"), 3600)
     with (

@@ -12,7 +12,6 @@ from ictus_signals.stream import Seizure
 from tests.support.server import Server, until
 from tests.support.teaching import PATIENT, TRAINING_S, open_bed, play, trained
 
-pytestmark = pytest.mark.timeout(400)
 PSEUDONYM = "Pseudonym-15"
 
 

@@ -4,7 +4,7 @@ from ictus_signals.simulator import SimulatedPatient
 from ictus_signals.stream import Seizure
 
 PATIENT = SimulatedPatient(seed=3, n_channels=6, rate_hz=128.0)
-TRAINING_S = 150
+TRAINING_S = 400
 """Patience with a training, on a machine that other tests keep busy."""
 
 

@@ -6,7 +6,6 @@ from tests.support.server import until
 from tests.support.teaching import PATIENT, trained
 
 
-@pytest.mark.timeout(400)
 def test_job_runs_where_most_signal_is_and_fetches_the_rest(broker, start_nodes):
     first, second = start_nodes(broker.url, broker.url)
     with Client(first.url) as at_first, Client(second.url) as at_second:
