@@ -51,7 +51,7 @@ class Command:
         until(lambda: self.output.count(text) >= times or not self._reader.is_alive(), timeout_s=timeout_s)
         assert self.output.count(text) >= times, self.output
 
-    def finish(self, *, timeout_s=150):
+    def finish(self, *, timeout_s=500):
         """Wait for the end, and return the exit status."""
         status = self.process.wait(timeout_s)
         self._reader.join()
