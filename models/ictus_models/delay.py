@@ -8,6 +8,8 @@ LEAD_S = 30.0
 """An alarm this long before an onset, and still on at it, found that seizure early. The figure is SzCORE's."""
 LAG_S = 60.0
 """An alarm up to this long after a seizure's marked end is not counted false. The figure is SzCORE's."""
+RELEASE_S = 12.0
+"""An alarm falls 10 s after the signal calms, and smoothing adds a little. Nobody has said what that time holds."""
 ASSUMED_DURATION_S = 60.0
 """How long a seizure with no marked end is taken to last."""
 

@@ -6,13 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
+from ictus_models.delay import RELEASE_S
 from ictus_signals.intervals import Interval, united
 from ictus_signals.stream import Seizure
 
 Alert = Mapping[str, Any]
 
-RELEASE_S = 12.0
-"""An alarm falls 10 s after the signal calms, and smoothing adds a little. Nobody has said what that time holds."""
 UNKNOWN_LEAD_S = 30.0
 """How long before its alarm an unreviewed seizure may have begun."""
 UNKNOWN_LENGTH_S = 60.0

@@ -33,6 +33,11 @@ class Run(BaseModel):
         """The Unix time of its first sample."""
         return self.clock[0][1]
 
+    def received_by(self, end_s: float) -> list[tuple[str, float, float]]:
+        """Return each node with the stream times from and until which it had the run, the last until `end_s`."""
+        untils_s = [*(from_s for _, from_s in self.nodes[1:]), end_s]
+        return [(node, from_s, until_s) for (node, from_s), until_s in zip(self.nodes, untils_s, strict=False)]
+
     def time_of(self, stream_s: float) -> float:
         """Return the Unix time of a stream time."""
         return _follow(self.clock, stream_s)

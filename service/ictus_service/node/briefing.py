@@ -64,8 +64,7 @@ class Briefing:
         admission = self.bed(stream_id).stay.admission.id
         held_s: Counter[str] = Counter()
         for run in runs_so_far(self._ledger, admission, self._ward.streams.get(stream_id)):
-            untils_s = [*(from_s for _, from_s in run.nodes[1:]), run.end_s or run.clock[-1][0]]
-            for (node, from_s), until_s in zip(run.nodes, untils_s, strict=False):
+            for node, from_s, until_s in run.received_by(run.end_s or run.clock[-1][0]):
                 held_s[node] += round(until_s - from_s)
         wished = [*(each.node for each in self._added.listed(admission)), *(node for node, _ in held_s.most_common())]
         alive = {node.name for node in self._cluster.nodes() if node.state == "alive"}

@@ -75,8 +75,7 @@ class Library:
         paths = await self._recordings.locate(run.id, start_s, stop_s)
         query = {"stream": run.stream, "run_id": run.id, "start_s": start_s, "stop_s": stop_s}
         packs, silent = await self._ask([run], "signal", query)
-        untils_s = [*(from_s for _, from_s in run.nodes[1:]), math.inf]
-        for (node, from_s), until_s in zip(run.nodes, untils_s, strict=False):
+        for node, from_s, until_s in run.received_by(math.inf):
             needed = node in silent and max(from_s, start_s) < min(until_s, stop_s)
             if needed and not (partial and (paths or any(packs))):
                 raise UnavailableError(

@@ -5,11 +5,10 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
+from ictus_models.delay import RELEASE_S
 from ictus_service.schemas.alerts import Verdict
 from ictus_service.schemas.common import Name
 from ictus_service.schemas.stays import Signed
-
-_RELEASE_S = 12.0
 
 TrainingState = Literal["queued", "running", "done", "failed"]
 Failure = Literal["cancelled", "interrupted", "no_seizure", "data", "worker"]
@@ -163,7 +162,7 @@ class Detection(Moment):
         """Where it began and ended, if it is one. An alarm rises after the onset, and falls well after the end."""
         if self.source == "background":
             return self.start_s, self.end_s
-        return self.start_s - 1.0, self.end_s and max(self.end_s - _RELEASE_S, self.start_s)
+        return self.start_s - 1.0, self.end_s and max(self.end_s - RELEASE_S, self.start_s)
 
 
 class ListedDetection(Detection):
