@@ -35,6 +35,13 @@ def under_names(files: dict[str, Path]) -> Iterator[Path]:
     if all((own / name).exists() and (own / name).samefile(file) for name, file in files.items()):
         yield own
         return
+    with linked(files) as folder:
+        yield folder
+
+
+@contextlib.contextmanager
+def linked(files: dict[str, Path]) -> Iterator[Path]:
+    """Yield a temporary folder with a link to each file under the name given."""
     with tempfile.TemporaryDirectory() as folder:
         for name, file in files.items():
             for link in (os.symlink, os.link, shutil.copyfile):  # Windows lets few users make the first kind

@@ -19,7 +19,6 @@ from ictus_signals.readers.companions import beside
 from ictus_signals.readers.edf import EdfRecording
 from ictus_signals.readers.numpy_files import read_numpy
 from ictus_signals.readers.options import DEFAULTS, ReadOptions
-from ictus_signals.readers.persyst import PersystRecording
 from ictus_signals.readers.text_samples import TextRecording
 from ictus_signals.readers.toolboxes import open_matlab
 from ictus_signals.readers.variables import ArrayRecording
@@ -29,7 +28,7 @@ from ictus_signals.readers.xdf import XdfRecording
 from ictus_signals.recording import Recording
 
 EDF, BRAINVISION, XDF, MATLAB, NUMPY, TEXT = "EDF or BDF", "BrainVision", "XDF", "MATLAB", "NumPy", "text"
-KAGGLE, BONN, PERSYST = KaggleRecording.format, BonnRecording.format, PersystRecording.format
+KAGGLE, BONN = KaggleRecording.format, BonnRecording.format
 NEURALYNX, NEURALYNX_FILE = table.NEURALYNX.name, re.compile(r"[^.].*\.ncs", re.IGNORECASE)
 _BY_SUFFIX = {
     **dict.fromkeys((".edf", ".bdf", ".rec"), EDF),
@@ -38,7 +37,6 @@ _BY_SUFFIX = {
     ".mat": MATLAB,
     **dict.fromkeys((".npy", ".npz"), NUMPY),
     **dict.fromkeys((".csv", ".tsv", ".txt", ".asc"), TEXT),
-    ".lay": PERSYST,
     **{suffix: each.name for each in table.FORMATS for suffix in each.suffixes},
 }
 _BY_OPENING = {b"0       ": EDF, b"\xffBIOSEMI": EDF, b"XDF:": XDF, b"MATLAB ": MATLAB, b"\x93NUMPY": NUMPY}
@@ -126,7 +124,6 @@ def _open(path: Path, kind: str, options: ReadOptions) -> Recording:
         TEXT: TextRecording,
         KAGGLE: KaggleRecording,
         BONN: BonnRecording,
-        PERSYST: PersystRecording,
     }
     if kind in readers:
         return readers[kind](path, options)

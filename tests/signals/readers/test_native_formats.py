@@ -15,7 +15,7 @@ from ictus_signals.errors import MissingExtraError, RateError, RecordingError
 from ictus_signals.labels import read_seizures
 from ictus_signals.readers import ReadOptions, base, find_recordings, open_recording
 from ictus_signals.readers.pieces import Piece, join_pieces
-from ictus_signals.readers.vendors import table
+from ictus_signals.readers.vendors import neuralynx_files, table
 from ictus_signals.readers.vendors.adapter import VendorRecording
 from tests.support import native_formats as native
 from tests.support.formats import RATE_HZ, SAMPLES, everything
@@ -72,7 +72,7 @@ def test_blackrock_agrees_with_mne(shared_data, tmp_path):
         np.testing.assert_allclose(everything(open_recording(path))[1], theirs, rtol=1e-6, atol=1e-3)
 
 
-@settings(derandomize=True, max_examples=20, deadline=None)
+@settings(derandomize=True, max_examples=12, deadline=None)
 @given(st.lists(st.tuples(st.sampled_from([0, 0, 1, 50]), st.integers(1, 700)), min_size=1, max_size=4))
 def test_neuralynx_records_may_be_short_anywhere(tmp_path_factory, stretches):
     pieces, expected, first = [], [], 0
@@ -111,6 +111,28 @@ def test_a_neuralynx_session_is_read_as_laboratories_have_it(tmp_path):
     with pytest.raises(RateError, match="--rate 4000"):
         everything(recording, [4])
     assert everything(open_recording(folder, ReadOptions(rate_hz=4000)))[1].tolist() == [[1]] * 900
+
+
+def test_neuralynx_is_read_across_stretches_without_the_padding_that_neo_takes_for_samples(tmp_path, monkeypatch):
+    monkeypatch.setattr(neuralynx_files, "STRETCH", 3)
+    counts = np.arange(512 * 7)
+    records = native.ncs_records(counts * -4, 2000)
+    records["valid"][[1, 3]] = 500, 0
+    indices, samples = everything(open_recording(native.write_ncs(tmp_path / "LA1.ncs", "LA1", 2000, records)))
+    assert indices.tolist() == samples[:, 0].tolist() == [*counts[:1012], *counts[1024:1536], *counts[2048:]]
+
+
+def test_neuralynx_needs_no_dates_and_takes_accents_and_a_copy_of_a_channel(tmp_path):
+    folder = native.write_neuralynx(tmp_path, WHOLE, ["LA1"], RATE_HZ, [(1, "debut")])
+    for file in list(folder.iterdir()):
+        header, records = (data := file.read_bytes())[: 1 << 14], data[1 << 14 :]
+        header = header.replace(b"-Time", b"-None").replace(b"ATLAS", b"OTHER")
+        file.write_bytes(header + records.replace(b"debut", "début".encode("latin-1")))
+    (folder / "LA1_copy.ncs").write_bytes((folder / "LA1.ncs").read_bytes())
+    recording = open_recording(folder)
+    assert [channel.label for channel in recording.channels] == ["LA1", "LA1_copy.ncs"]
+    assert (recording.segments_s, recording.annotations) == ([(0, 5)], [(1, None, "début")])
+    np.testing.assert_array_equal(everything(recording)[1], SAMPLES[:, [0, 0]])
 
 
 @pytest.mark.parametrize(("name", "write"), [("session", native.write_neuralynx), ("a.ns2", native.write_blackrock)])

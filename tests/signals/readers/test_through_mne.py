@@ -135,6 +135,16 @@ def test_nihon_kohden_without_its_names_says_that_they_are_defaults_and_mne_is_h
     assert "MNE warns: No LOG file" in warnings
 
 
+def test_nihon_kohden_tells_a_spare_input_from_a_shaft_of_the_same_name(nihon):
+    data, first = bytearray(nihon.read_bytes()), everything(open_recording(nihon), [0])[1]
+    data[0x17FE + 0x27], data[0x17FE + 0x27 + 10] = 0, 27  # the inputs of the first two channels
+    nihon.write_bytes(data)
+    nihon.with_suffix(".21E").write_text("[ELECTRODE]\n0000=X1\n0027=X2\n")
+    unused = {each.label: each.unused for each in open_recording(nihon).channels if each.label.startswith("X")}
+    assert unused == {"X1": None, "X2": "a spare input", "X1-1": "a spare input"}
+    np.testing.assert_array_equal(everything(open_recording(nihon), [0])[1], first)
+
+
 def test_nihon_kohden_1200_is_refused_by_name(nihon):
     nihon.write_bytes(nihon.read_bytes().replace(b"EEG-1100C", b"EEG-1200A"))
     with pytest.raises(RecordingError, match=r"variant of Nihon Kohden that is not supported \(EEG-1200A\)"):

@@ -10,12 +10,14 @@ from typing import Any
 
 from ictus_signals.errors import RecordingError
 from ictus_signals.readers.base import read_exactly
+from ictus_signals.readers.companions import linked
 from ictus_signals.readers.vendors.through_mne import MneSource
 from ictus_signals.recording import Annotation, Channel
 
 _SIGNATURE = re.compile(rb"(?:EEG|QI|DAE)-\w{4,5}")
-_POLYGRAPHIC_INPUTS = range(26, 37)
-_TIME_AT, _INPUTS_AT, _INPUT_BYTES = 0x14, 0x27, 10  # within a block of samples
+_POLYGRAPHIC = re.compile(r"X(?:[1-9]|1[01])")
+_SPARE = re.compile(r"X1\d/BP\d|UNK|Z")
+_TIME_AT = 0x14  # within a block of samples
 
 
 class NihonKohdenSource(MneSource):
@@ -42,6 +44,19 @@ class NihonKohdenSource(MneSource):
             raise NotImplementedError(f"{variant} with most of its samples in extended blocks")
         self._blocks = raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"]
         self.start_clock_s = _seconds_of_day(began) if (began := self._began(self._blocks[0])) else None
+        self._labels, self._marks = raw.ch_names, raw.annotations
+        return self._with_default_names().set_meas_date(raw.info["meas_date"])
+
+    def _with_default_names(self) -> Any:
+        """Open it again away from its `.21E`, so that each name tells its input.
+
+        This one gives the samples, as MNE finds an input's gain by its name, and errs where a name stands twice.
+        """
+        import mne
+
+        with linked({"unnamed.EEG": self.path}) as folder:
+            raw = mne.io.read_raw_nihon(folder / "unnamed.EEG", verbose="error")
+            raw.filenames = [self.path.absolute()]
         return raw
 
     def _own_suffix(self) -> str:
@@ -63,12 +78,15 @@ class NihonKohdenSource(MneSource):
 
     def _channels(self) -> list[Channel]:
         """The file states no types, and MNE takes any name with an X, a Z, `NA` or `DC` in it for something else."""
-        names = self.raw.ch_names
-        inputs = read_exactly(self.path, int(self._blocks[0]["address"]) + _INPUTS_AT, len(names) * _INPUT_BYTES)
-        return [
-            Channel(name, self.rate_hz, "V", "a spare input" if _is_spare(name, number) else None)
-            for name, number in zip(names, inputs[::_INPUT_BYTES], strict=True)
-        ]
+        # X1 is an unused polygraphic input where that is its default name, and a contact of shaft X anywhere else.
+        written = self._blocks[0]["channels"]  # before MNE numbers the names that stand twice
+        channels = []
+        for label, name, default in zip(self._labels, written, self.raw.ch_names, strict=True):
+            if _SPARE.fullmatch(name) or (name == default and _POLYGRAPHIC.fullmatch(name)):
+                channels.append(Channel(label, self.rate_hz, "V", "a spare input"))
+            else:
+                channels.append(Channel(name if _POLYGRAPHIC.fullmatch(name) else label, self.rate_hz, "V"))
+        return channels
 
     def _pauses_s(self, notes: Sequence[Annotation]) -> dict[int, float | None]:
         pauses: dict[int, float | None] = {}
@@ -81,17 +99,12 @@ class NihonKohdenSource(MneSource):
         return pauses
 
     def _began(self, block: dict[str, Any]) -> datetime | None:
+        """Read a block's time of day. MNE finds the blocks but skips this field, so it knows no pause's length."""
         digits = read_exactly(self.path, int(block["address"]) + _TIME_AT, 6).hex()
         try:
             return datetime.strptime(digits, "%y%m%d%H%M%S")
         except ValueError:
             return None
-
-
-def _is_spare(name: str, number: int) -> bool:
-    """Tell whether an input that is not meant for EEG still has its default name."""
-    polygraphic = number in _POLYGRAPHIC_INPUTS and name == f"X{number - _POLYGRAPHIC_INPUTS.start + 1}"
-    return polygraphic or bool(re.fullmatch(r"X1\d/BP\d|UNK(?:-\d+)?|Z", name))
 
 
 def _seconds_of_day(moment: datetime) -> float:

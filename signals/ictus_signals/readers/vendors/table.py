@@ -7,6 +7,7 @@ from ictus_signals.readers.vendors.mef import MefSource
 from ictus_signals.readers.vendors.neuralynx import NeuralynxSource
 from ictus_signals.readers.vendors.nihon_kohden import NihonKohdenSource
 from ictus_signals.readers.vendors.nwb import NwbSource
+from ictus_signals.readers.vendors.persyst import PersystSource
 from ictus_signals.readers.vendors.through_mne import CurrySource, EeglabSource, MneSource
 from ictus_signals.readers.vendors.through_neo import BlackrockSource, MicromedSource, NeoSource
 
@@ -41,6 +42,7 @@ FORMATS = [
     Format("MEF3", (".mefd",), MefSource, "ieeg", ("mef3io",)),
     by_mne("FIF", ".fif .fif.gz", "read_raw_fif"),
     by_mne("Nihon Kohden", ".eeg", "read_raw_nihon", NihonKohdenSource, beside=".21E .PNT .LOG"),
+    by_mne("Persyst", ".lay", "read_raw_persyst", PersystSource),
     by_mne("EEGLAB", ".set", "read_raw_eeglab", EeglabSource, needs="pymatreader"),
     by_mne("GDF", ".gdf", "read_raw_gdf"),
     by_mne("ANT Neuro", ".cnt", "read_raw_ant", needs="antio", opening=(b"RIFF", b"RF64")),

@@ -124,7 +124,10 @@ class MicromedSource(NeoSource):
         self.start_clock_s = (of_day_s + float(reader.segment_t_start(0, 0))) % 86_400
 
     def _parted(self, pieces: list[Piece]) -> list[Piece]:
-        """Neo takes a first piece that begins at time 0 for the end of the list of pieces, and so closes every gap."""
+        """Neo takes a first piece that begins at time 0 for the end of the list of pieces, and so closes every gap.
+
+        It keeps neither the rest of that list nor where it is, so in this one case the list is read here.
+        """
         if len(pieces) > 1 or pieces[0].start_s:
             return pieces
         offset, size = np.frombuffer(read_exactly(self.path, _PIECES_ZONE, 8), "<u4").tolist()
