@@ -17,7 +17,7 @@ _NOT_EEG = re.compile(
     r"|AIRFLOW|NASAL|THERMIS|CANNULA|POSITION|BODYPOS|AINP|ANALOG|DIGITAL|NOTUSED|UNUSED|PATIENTEVENT"
     r"|CARDI[AO]|OXYGEN|O2SAT|SATO2|OXSTAT|EFFORT|RIP(?:THO|ABD)|PTAF|NIBP|PHOTO|AUDIO|GRAVITY|ELEVATION|ACTIVITY"
     r"|IMPEDANCE|(?:[LR]|LEFT|RIGHT)?(?:DELTOID|TIBIAL)|SUBMENT|MENTON).*"
-    r"|(?:[LRHV]|LT|RT|LEFT|RIGHT)?-?(?:E[CK]G|EOG|EMG).*|(?:DC|MK|STI|EXG)\d*|\$.*|IBI|(?:[.-]+\d*)?"
+    r"|(?:[LRHVX]|LT|RT|LEFT|RIGHT)?-?(?:E[CK]G|EOG|EMG).*|(?:DC|MK|STI|EXG|XAIR)\d*|\$.*|IBI|(?:[.-]+\d*)?"
     r"|OTHER(?:\.\d+)?|(?:(?:[LR]|LEFT|RIGHT)?(?:LEG|EYE|BELT)[LR]?|GSR|ERG)[12]?[+-]?"
     # With a number, these may be depth electrodes: anterior cingulate, left occipital, right hippocampus.
     r"|(?:ACC[XYZ]?|[LR]OC|LUC|RLC|TEMP|HR|BP|PR|PULS|PPG|BEAT|THOR?|ABD|FLOW|[CIE]PAP|POS|SAT|XYZ|ORB|EDA|SYNC|TTL"

@@ -81,6 +81,7 @@ def test_vendors_auxiliary_channels_are_not_eeg_but_shafts_of_like_names_are():
     others = (
         "LEKG|EKG R|L EMG|LEOG|Left EOG|OSAT|PR|Patient Event|MKR1+|MKR+-MKR-|thor+|abdo+|xyz+|BEAT+|PULS+|CHEST|ABD"
         "|EtCO2|Heart Rate|EXG1|GSR1|ainp1|Analog Channel 0|Not Used|RLEG+|Arm EMG|Thoracic belt|EEG LUC-REF"
+        "|xEKG1|xAIR1"
     )
     assert [label for label in others.split("|") if looks_like_eeg(label)] == []
     assert all(map(looks_like_eeg, ["CO2", "PPG12", "PulS1", "ACC-1", "SEEG DC1"]))

@@ -19,6 +19,11 @@ _ASIDE = re.compile(r"notes?|comments?|remarks?|channels?|electrodes?|confidence
 _NO_SEIZURE = re.compile(r"bckg|background|inter ?ictal|no(?:n|t|t a)? seizure|false alarm")
 _DENIAL = re.compile(rf"(?:(?!with|by)\w+ ){{0,2}}art[ei]facts?|{_NO_SEIZURE.pattern}")
 _DISTURBANCE = re.compile(r"art[ei]fact|nois[ey]|electrode pop|impedance|disconnect|\b(?:eyem|musc|shiv|elpp|artf)\b")
+# Whole remarks that name another event. Chewing, a movement or an arousal may be what a seizure looked like.
+_NO_SIGN = re.compile(
+    r"(?:inter ?ictal )?(?:spike|sharp wave|ied|hfo|(?:fast )?ripple|(?:sleep )?spindle|k complexe?|(?:eye )?blink)s?"
+    r"|eyes (?:open|closed)|photic(?: stimulation)?|hyperventilation|calibration|lights (?:on|off)"
+)
 _STAGE = re.compile(r"(?:sleep )?(?:stage )?(?:w|a?wake|r|rem|(?:n|s|nrem|stage) [1-4]|nrem|sws)")
 _EPOCHS_S = (20, 30)
 _UNSPECIFIC = re.compile(r"comments?|annotations?|notes?|markers?|events?|")
@@ -35,7 +40,9 @@ _NAMES_SEIZURES = (Meaning.SEIZURE, Meaning.REMARK, Meaning.ONSET)
 class Kinds:
     """What each row of a table is, by its column of kinds or, without one, by what the table says of itself."""
 
-    def __init__(self, path: Path, table: EventTable, site_words: Sequence[str]) -> None:
+    def __init__(self, path: Path, table: EventTable, site_words: Sequence[str], *, is_chosen: bool) -> None:
+        """`is_chosen` says that the user gave the table as labels, and that it did not just lie beside a recording."""
+        self._is_chosen = is_chosen
         self._path, self._site_words = path, site_words
         # In a BIDS name the task, such as szMonitoring, is what the patient is in for, not what the rows are.
         title = normalise(f"{re.sub(r'task-(?!ictal|seizure_)[^_]*', '', path.name)} {table.heading}")
@@ -130,7 +137,8 @@ class Kinds:
                 f"nothing in {name} says that its rows are seizures, so they are not counted; if they are, {cure}"
             )
             return dict.fromkeys(numbers, (Meaning.OTHER, True))
-        if numbers and not said and self._is_events and headings:
+        has_notes = any(re.search(r"[^\W\d]", cell) for cells in remarks.values() for cell in cells)
+        if numbers and not said and ((has_notes and not self._is_chosen) or (self._is_events and headings)):
             warnings.append(
                 f"{name} does not say what its events are, so they count as seizures; if they are not, {cure}"
             )
@@ -153,7 +161,7 @@ class Kinds:
             bids = self._path.name.startswith(("sub-", "task-")) or not all(map(_ASIDE.fullmatch, headings))
             if bids or any(_OTHER_EVENT.search(cell) for cells in remarks.values() for cell in cells):
                 return True
-        if all(any(map(_DISTURBANCE.search, cells)) for cells in remarks.values()):
+        if all(any(_DISTURBANCE.search(c) or _NO_SIGN.fullmatch(c) for c in cells) for cells in remarks.values()):
             return True
         # Stages follow one another without a break, or last whole epochs. Seizures that are listed with theirs do not.
         spans_s = [span_s for number in remarks if (span_s := self._span_s(self.table.rows[number]))]

@@ -27,7 +27,7 @@ class TableFile(LabelFile):
     """A table with a row for each event, about one recording or, with a column of file names, about several."""
 
     def __init__(self, path: Path, table: EventTable, options: ReadOptions) -> None:
-        self._kinds = Kinds(path, table, options.seizure_words)
+        self._kinds = Kinds(path, table, options.seizure_words, is_chosen=options.labels is not None)
         self.path, self._table, self._options = path, self._kinds.table, options
         self.names_files = names_files(table)
         self._cells = {number: self._by_role(number, row) for number, row in self._table.rows.items()}

@@ -2,7 +2,7 @@ import pytest
 
 from ictus_signals.errors import LabelError
 from ictus_signals.labels import read_seizures
-from ictus_signals.readers import open_recording
+from ictus_signals.readers import ReadOptions, open_recording
 from tests.support.formats import write_blank_edf
 
 BOTH = [(10, 10), (40, 20)]
@@ -40,7 +40,8 @@ def test_a_column_of_kinds_is_known_by_its_cells(tmp_path, heading, other, seizu
     ],
 )
 def test_numbers_and_remarks_drop_no_seizure(tmp_path, text):
-    assert read(tmp_path, text) == (BOTH, [])
+    seizures, warnings = read(tmp_path, text)
+    assert (seizures, [each for each in warnings if "count as seizures" not in each]) == (BOTH, [])
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_numbers_and_remarks_drop_no_seizure(tmp_path, text):
 )
 def test_a_row_whose_remark_denies_a_seizure_is_left_out_with_a_warning(tmp_path, name, remark, seizures):
     found, warnings = read(tmp_path, f"start,end,comment\n10,20,{remark}\n40,60,\n", name)
-    assert (found, ["from line 2" in warning for warning in warnings]) == (seizures, [True] * (2 - len(seizures)))
+    assert (found, sum("from line 2" in warning for warning in warnings)) == (seizures, 2 - len(seizures))
 
 
 @pytest.mark.parametrize(
@@ -66,6 +67,7 @@ def test_a_row_whose_remark_denies_a_seizure_is_left_out_with_a_warning(tmp_path
         ("night.csv", "start,end,stage\n0,30,W\n90,150,N2\n"),
         ("night.csv", "onset,duration,score\n3,30,0\n33,30,2\n63,30,5\n"),
         ("night.csv", "start;end;reason\n10,5;15;electrode pop\n40;41;noisy\n"),
+        ("night.csv", "start,end,notes\n10,11,Spikes\n40,60,eyes closed\n70,75,noisy\n"),
         ("night_labels.csv", "onset,duration,class\n0,30,0\n30,30,2\n60,30,1\n"),
     ],
 )
@@ -75,12 +77,26 @@ def test_stages_and_artefacts_are_no_seizures_under_any_name(tmp_path, name, tex
 
 
 def test_seizures_that_are_listed_with_their_stage_of_sleep_are_seizures(tmp_path):
-    assert read(tmp_path, "start,end,stage\n10,20,N2\n40,60,W\n") == (BOTH, [])
+    assert read(tmp_path, "start,end,stage\n10,20,N2\n40,60,W\n")[0] == BOTH
 
 
-def test_events_that_are_only_times_and_notes_count_as_seizures_with_a_warning(tmp_path):
-    seizures, (warning,) = read(tmp_path, "onset\tduration\tnotes\n10\t10\tarm\n40\t20\t\n", "night_events.tsv")
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("night_events.tsv", "onset\tduration\tnotes\n10\t10\tarm\n40\t20\t\n"),
+        ("night_labels.csv", "start,end,notes\n10,20,rhythmic spikes\n40,60,chewing\n"),
+    ],
+)
+def test_events_that_are_only_times_and_notes_count_as_seizures_with_a_warning(tmp_path, name, text):
+    seizures, (warning,) = read(tmp_path, text, name)
     assert (seizures, "does not say what its events are" in warning) == (BOTH, True)
+
+
+def test_times_that_are_named_as_seizures_or_given_as_labels_need_no_warning(tmp_path):
+    assert read(tmp_path, "start,end,notes\n10,20,arm\n40,60,\n", "night_seizures.csv") == (BOTH, [])
+    options = ReadOptions(labels=(tmp_path / "night_seizures.csv").rename(tmp_path / "typed.csv"))
+    recording = open_recording(tmp_path / "night.edf")
+    assert (read_seizures(recording, options), recording.warnings) == (BOTH, [])
 
 
 @pytest.mark.parametrize(("kind", "heading"), [("n/a", "value"), ("Comment", "description")])
