@@ -1,7 +1,8 @@
 """The one interface behind which every file format is read."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -26,6 +27,16 @@ class Channel:
     unused: str | None = None
     typed: bool = False
     """Whether the file states that it is EEG, which wins over what its name suggests."""
+    position: tuple[float, ...] | None = None
+    """Where the file puts the electrode, in any unit and frame that its neighbours share."""
+    grid: tuple[int, int] | None = None
+    """The stated size of the grid, strip or shaft that it is on."""
+
+
+def position_of(coordinates: Iterable[float | None]) -> tuple[float, ...] | None:
+    """Return stated coordinates as a position, or None if any is missing."""
+    values = tuple(math.nan if value is None else float(value) for value in coordinates)
+    return values if all(map(math.isfinite, values)) else None
 
 
 class Annotation(NamedTuple):

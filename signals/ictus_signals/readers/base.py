@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ictus_signals.channels import format_labels, looks_like_eeg
 from ictus_signals.errors import ChannelError, IctusError, RateError, RecordingError, UnitError
-from ictus_signals.readers.bids import apply_channel_table
+from ictus_signals.readers.bids import apply_channel_table, apply_electrode_table
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.recording import NO_UNIT, NOT_A_VOLTAGE, NOT_EEG_BY_NAME, Channel, Recording
 from ictus_signals.stream import Chunk
@@ -55,6 +55,7 @@ class StoredRecording(Recording):
         ]
         if self.on_disk:
             channels = apply_channel_table(self.path, channels, self.options, self.warnings)
+            channels = apply_electrode_table(self.path, channels, self.options, self.warnings)
         channels = _with_unit(channels, self.options.unit)
         self.channels = _at_one_rate([replace(channel, unused=_why_unused(channel)) for channel in channels])
         self._spans = list(spans)

@@ -1,17 +1,18 @@
 """The files that BIDS keeps beside a recording."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from ictus_signals.channels import find_channel, format_labels
+from ictus_signals.channels import canonical, find_channel, format_labels
 from ictus_signals.edf_labels import shortened
 from ictus_signals.errors import RecordingError
 from ictus_signals.readers.channel_types import with_types
 from ictus_signals.readers.options import ReadOptions
-from ictus_signals.readers.text import DELIMITERS, MISSING, read_lines, split_line
-from ictus_signals.recording import Channel
+from ictus_signals.readers.text import DELIMITERS, MISSING, parse_number, read_lines, split_line
+from ictus_signals.recording import Channel, position_of
 
 
 def bids_stem(path: Path) -> str:
@@ -33,7 +34,7 @@ def apply_channel_table(
     path: Path, channels: list[Channel], options: ReadOptions, warnings: list[str]
 ) -> list[Channel]:
     """Mark the channels that `channels.tsv` calls bad or not EEG, and fill in blank units from it."""
-    table = _find_channel_table(path)
+    table = _find_table(path, "channels")
     if table is None:
         return channels
     rows = _read_rows(table, options, warnings)
@@ -53,6 +54,30 @@ def apply_channel_table(
     kinds = [row.get("type", "").rstrip(".") for row in described]
     typed = with_types(channels, ["" if kind.lower() in MISSING else kind for kind in kinds], source=" in channels.tsv")
     return [_amended(channel, row) for channel, row in zip(typed, described, strict=True)]
+
+
+def apply_electrode_table(
+    path: Path, channels: list[Channel], options: ReadOptions, warnings: list[str]
+) -> list[Channel]:
+    """Give the channels the positions and the sizes of grids that `electrodes.tsv` states."""
+    table = _find_table(path, "electrodes")
+    try:
+        rows = {canonical(row["name"]): row for row in _read_rows(table, options, warnings)} if table else {}
+    except (RecordingError, OSError):  # the signal is whole without it, and training says when it lacks a grid's rows
+        return channels
+    return [
+        _placed(channel, rows[key]) if (key := canonical(channel.label)) in rows else channel for channel in channels
+    ]
+
+
+def _placed(channel: Channel, row: dict[str, str]) -> Channel:
+    x, y, z = (parse_number(row.get(axis, "").replace(",", ".")) for axis in "xyz")
+    size = re.fullmatch(r"\[? ?([1-9]\d?) ?[xX×] ?([1-9]\d?) ?\]?", row.get("dimension", ""))
+    return replace(
+        channel,
+        position=position_of([x, y, z if z and math.isfinite(z) else 0.0]) or channel.position,  # a photograph has no z
+        grid=(int(size[1]), int(size[2])) if size else None,
+    )
 
 
 def _positions(number: int, names: list[str], labels: list[str]) -> list[int]:
@@ -76,15 +101,16 @@ def _amended(channel: Channel, row: dict[str, str]) -> Channel:
     )
 
 
-def _find_channel_table(path: Path) -> Path | None:
+def _find_table(path: Path, kind: str) -> Path | None:
     """Return the nearest and most specific table that applies, as BIDS lets files inherit from folders above."""
     entities = set(bids_stem(path).lower().split("_"))
     folders = path.absolute().parents[: 4 if path.name.startswith("sub-") else 1]
     for folder in folders:
+        parts = {table: table.name.lower().split("_") for table in folder.glob("*.[tT][sS][vV]")}
         tables = {
-            table: set(table.name.lower().split("_")[:-1])
-            for table in folder.glob("*[cC][hH][aA][nN][nN][eE][lL][sS].[tT][sS][vV]")
-            if table.name.lower().split("_")[-1] == "channels.tsv"
+            table: {part for part in names[:-1] if not part.startswith("space-")}  # any frame of positions will do
+            for table, names in parts.items()
+            if names[-1] == f"{kind}.tsv"
         }
         if fitting := [table for table in sorted(tables) if tables[table] <= entities]:
             return max(fitting, key=lambda table: len(tables[table]))

@@ -13,9 +13,10 @@ from ictus_signals.readers.base import check_rate
 from ictus_signals.readers.channel_types import with_types
 from ictus_signals.readers.options import ReadOptions
 from ictus_signals.readers.pieces import Piece, join_pieces
+from ictus_signals.readers.text import parse_number
 from ictus_signals.readers.timing import pieces_from_stamps
 from ictus_signals.readers.vendors.adapter import Format, Source
-from ictus_signals.recording import Annotation, Channel
+from ictus_signals.recording import Annotation, Channel, position_of
 
 _LABEL_COLUMNS = ("label", "labels", "channel_name", "channel_label", "electrode_name", "name", "origchannel_name")
 _TYPE_COLUMNS = ("channel_type", "type")
@@ -132,7 +133,13 @@ def _channels(table: Any, rows: NDArray[Any], rate_hz: float, unit: str) -> list
         for index, cell in enumerate(column(name) or [])
         if cell.lower() in words
     }
-    channels = [Channel(label, rate_hz, unit, "marked bad" if i in bad else None) for i, label in enumerate(labels)]
+    frames = ([column(f"{frame}{axis}") for axis in "xyz"] for frame in ("", "rel_"))
+    axes = next((stated for frame in frames if len(stated := list(filter(None, frame))) > 1), [])
+    positions = [position_of(map(parse_number, cells)) for cells in zip(*axes, strict=True)] or [None] * len(rows)
+    channels = [
+        Channel(label, rate_hz, unit, "marked bad" if index in bad else None, position=position)
+        for index, (label, position) in enumerate(zip(labels, positions, strict=True))
+    ]
     return with_types(channels, column(*_TYPE_COLUMNS) or [""] * len(rows))
 
 

@@ -2,6 +2,7 @@
 
 import bisect
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -16,7 +17,7 @@ from ictus_signals.readers.matlab import read_matlab
 from ictus_signals.readers.options import DEFAULTS, ReadOptions
 from ictus_signals.readers.pieces import Piece, join_pieces, true_time
 from ictus_signals.readers.vendors.adapter import Format, Source
-from ictus_signals.recording import Annotation, Channel, Recording
+from ictus_signals.recording import Annotation, Channel, Recording, position_of
 
 _JOINTS = ("boundary", "bad boundary", "edge boundary")
 _SKIP = "bad_acq_skip"
@@ -78,12 +79,16 @@ class MneSource(Source):
 
         info, volts = self.raw.info, mne.io.constants.FIFF.FIFF_UNIT_V
         channels = [
-            Channel(entry["ch_name"], self.rate_hz, "V" if entry["unit"] == volts else "") for entry in info["chs"]
+            Channel(
+                entry["ch_name"],
+                self.rate_hz,
+                "V" if entry["unit"] == volts else "",
+                position=position_of(entry["loc"][:3]) if entry["loc"][:3].any() else None,
+            )
+            for entry in info["chs"]
         ]
         return [
-            Channel(each.label, each.rate_hz, each.unit, "marked bad")
-            if each.label in info["bads"] and not each.unused
-            else each
+            replace(each, unused="marked bad") if each.label in info["bads"] and not each.unused else each
             for each in with_types(channels, self.raw.get_channel_types())
         ]
 
