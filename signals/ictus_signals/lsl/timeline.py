@@ -4,6 +4,7 @@ Outlets stamp in one of two ways. *Exact* stamps follow the sample clock, so a s
 loss or a repeat, however small. *Arrival* stamps, the default, tell when a chunk was pushed: they jitter, leap ahead
 when the sender stalls, and overlap when it hurries. A leap in those is judged by what follows it: if the stamps come
 back in line at once, nothing was lost. Until a second of stamps has shown their kind, the same goes for a whole step.
+Small steps in stamps that jitter or are rounded are left to `Losses`, and the samples after one wait for its verdict.
 """
 
 import math
@@ -12,18 +13,17 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
+from ictus_signals.lateness import EXACT_S, JITTER_S, TICK_S
+from ictus_signals.losses import LONGEST_WAIT_S, Loss, Losses
 from ictus_signals.lsl.shortfall import Shortfall
 from ictus_signals.stream import Chunk, Samples
 
 Stamps = NDArray[np.float64]
 
-JITTER_S = 0.25
-"""A smaller step in arrival stamps is never a gap."""
 HOLD_S = 0.25
 """How long samples after a leap wait for the sender to catch up."""
 _LONGEST_HOLD_S = 2.0
 _LONGEST_GAP_S = 3600.0
-_EXACT_S = 2e-6
 _ROUNDING_S = 1e-8
 _EXACT_AFTER_S = 1.0
 _STEADY_STEPS = 8
@@ -60,6 +60,12 @@ class Timeline:
         self._coarse = coarse
         """Whether the stamps are whole periods apart only because their clock ticks that slowly, or by guess."""
         self._shortfall = Shortfall()
+        self._losses = Losses(rate_hz)
+        self._found: deque[Loss] = deque()
+        self._position = 0
+        """How many stamps have been given out or dropped."""
+        self._explained = -1
+        """The position of the latest step that has been acted on, which must not count a second time."""
         self._leaps_s: list[float] = []
         self._unstamped_until = first_sample + _LONGEST_CHUNK_S * rate_hz
         self._uneven_s: deque[float] = deque(maxlen=_STEADY_STEPS)
@@ -75,12 +81,15 @@ class Timeline:
         `now_s` is any monotonic clock; `drained` says that no more samples are waiting.
         """
         self.stamps = []
-        if len(stamps) and not self._held and not self._owed and self._follows_on(stamps):
+        if len(stamps) and self._exact and not self._held and not self._owed and self._follows_on(stamps):
+            self._losses.pass_by(stamps)
             self._exact_steps += len(stamps)
             self._even_run += len(stamps)
             return [self._accept(samples, stamps)]
         if len(stamps):
-            self._held.append((samples, stamps if np.abs(stamps).max() < _FARTHEST_S else self._deduced(len(stamps))))
+            stamps = stamps if np.abs(stamps).max() < _FARTHEST_S else self._deduced(len(stamps))
+            self._held.append((samples, stamps))
+            self._found += self._losses.push(stamps)
         if not self._held:
             return []
         if len(self._held) > 1:
@@ -91,13 +100,16 @@ class Timeline:
         chunks: list[Chunk] = []
         while len(stamps):
             stale = self._settle(samples, stamps, overdue=overdue)
-            if stale is None:
+            clear = 0 if stale is None else stale or self._count_clear(stamps, overdue=waited_s >= LONGEST_WAIT_S)
+            if not clear:
                 self._held.append((samples, stamps))
                 if chunks or self._held_since_s is None:
                     self._held_since_s = now_s
                 return chunks
-            count = stale or self._count_smooth(stamps)
-            if not stale:
+            count = stale or self._count_smooth(stamps[:clear])
+            if stale:
+                self._explained = self._position = self._position + stale
+            else:
                 chunks.append(self._accept(samples[:count], stamps[:count]))
             samples, stamps = samples[count:], stamps[count:]
         self._held_since_s = None
@@ -126,7 +138,7 @@ class Timeline:
 
     def _follows_on(self, stamps: Stamps) -> bool:
         """Tell quickly if every step of a short chunk is one period. A few calls into NumPy would take longer."""
-        last, low_s, high_s = self._last_stamp, self._period_s - _EXACT_S, self._period_s + _EXACT_S
+        last, low_s, high_s = self._last_stamp, self._period_s - EXACT_S, self._period_s + EXACT_S
         if len(stamps) > _SHORT:
             return False
         for stamp in stamps.tolist():
@@ -146,14 +158,16 @@ class Timeline:
             self._start_segment(stamps[0])
             return 0
         leap_s = float(stamps[0]) - self._last_stamp - self._period_s
-        if abs(leap_s) < _EXACT_S and not self._owed:
+        if abs(leap_s) < EXACT_S and not self._owed:
             return 0
         if self.unstamped and leap_s > _LEAST_UPTIME_S:
             self._change_clock(stamps[0])
             return 0
         periods = round(leap_s / self._period_s)
         off_grid_s = abs(leap_s - periods * self._period_s)
-        whole = self._exact and off_grid_s < _EXACT_S * (1 + abs(leap_s))
+        if abs(abs(leap_s) - TICK_S) < EXACT_S and abs(math.remainder(self._last_stamp, TICK_S)) < EXACT_S:
+            self._coarse = True  # rounded stamps look exact until the two clocks have drifted a tick apart
+        whole = self._exact and off_grid_s < EXACT_S * (1 + abs(leap_s))
         on_grid = off_grid_s < _rounding_s(stamps[0])
         if on_grid and periods > 0 and not whole and self._even_run > 1 and not self._coarse:
             if not overdue and stamps[-1] - stamps[0] < HOLD_S:
@@ -186,11 +200,24 @@ class Timeline:
             self._owed = 0
         return 0
 
+    def _count_clear(self, stamps: Stamps, *, overdue: bool) -> int:
+        """Skip what `Losses` has found lost up to here. Return how many samples come before its next step."""
+        found, explained = self._found, self._explained
+        while found and found[0].position <= self._position:
+            if (loss := found.popleft()).position > explained:
+                self._skip(loss.count, stamps[0])
+        if found:
+            return min(found[0].position - self._position, len(stamps))
+        pending = self._losses.pending
+        if pending is None or pending <= self._explained or overdue:
+            return len(stamps)
+        return max(pending - self._position, 0)
+
     def _stays_on_grid(self, stamps: Stamps) -> bool:
         """Tell whether the stamps after a leap move on by whole periods, and never back."""
         periods = np.diff(stamps[: round(_EXACT_AFTER_S * self.rate_hz)]) / self._period_s
         whole = np.maximum(np.rint(periods), 1)
-        return bool(np.all(np.abs(periods - whole) * self._period_s < _EXACT_S))
+        return bool(np.all(np.abs(periods - whole) * self._period_s < EXACT_S))
 
     def _drop_stale(self, samples: Samples, stamps: Stamps) -> int:
         """Count the leading samples that came before or are too late."""
@@ -235,7 +262,7 @@ class Timeline:
         self._start_segment(stamp)
 
     def _start_segment(self, stamp: float) -> None:
-        self._last_stamp = float(stamp) - self._period_s
+        self._last_stamp, self._explained = float(stamp) - self._period_s, self._position
         self._latest_offset_s = stamp - self.next_sample / self.rate_hz
         self._anchors.append((stamp, self.next_sample))
 
@@ -245,11 +272,11 @@ class Timeline:
         steps_s[0] = stamps[0] - self._last_stamp
         np.subtract(stamps[1:], stamps[:-1], out=steps_s[1:])
         errors_s = np.abs(steps_s - self._period_s)
-        if errors_s.max() < _EXACT_S:
+        if errors_s.max() < EXACT_S:
             self._exact_steps += len(stamps)
             self._even_run += len(stamps)
             return len(stamps)
-        uneven = np.flatnonzero(errors_s >= _EXACT_S)
+        uneven = np.flatnonzero(errors_s >= EXACT_S)
         if first := int(uneven[0]):
             self._exact_steps += first
             self._even_run += first
@@ -272,8 +299,8 @@ class Timeline:
         steady_s = steps_s[1 : 1 + _STEADY_STEPS + round(self.rate_hz)] if long else np.array(self._uneven_s)
         if (
             len(steady_s) >= _STEADY_STEPS
-            and np.ptp(steady_s) < _EXACT_S
-            and abs(steady_s[0] - self._period_s) >= _EXACT_S
+            and np.ptp(steady_s) < EXACT_S
+            and abs(steady_s[0] - self._period_s) >= EXACT_S
             and abs(steady_s[0] * self.rate_hz - 1) < 0.2
         ):
             self._period_s = float(steady_s.mean())
@@ -286,6 +313,7 @@ class Timeline:
     def _accept(self, samples: Samples, stamps: Stamps) -> Chunk:
         chunk = Chunk(self.next_sample, samples)
         self.next_sample += len(samples)
+        self._position += len(samples)
         last = float(stamps[-1])
         # Forgetting keeps a fast sample clock from building up credit that would hide a real gap.
         allowed_s = self._latest_offset_s - _FORGETTING * max(0.0, last - self._last_stamp)

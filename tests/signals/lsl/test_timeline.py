@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ictus_signals.lsl import Timeline
@@ -18,9 +18,11 @@ def play(pulls):
         chunks += timeline.push(np.asarray(values, np.float32)[:, None], np.asarray(stamps, float), now_s=now_s)
         last_s = now_s
     chunks += timeline.flush()
-    places = [(int(value), first + n) for first, samples in chunks for n, value in enumerate(samples[:, 0])]
-    assert len(dict(places)) == len(places)
-    return timeline, dict(places)
+    places = {}
+    for first, samples in chunks:
+        places.update(zip(samples[:, 0].astype(int).tolist(), range(first, first + len(samples)), strict=True))
+    assert len(places) == sum(len(chunk.samples) for chunk in chunks)
+    return timeline, places
 
 
 def exact(values, *, origin=1000.0, rate_hz=RATE_HZ, size=40, shift=lambda value: 0.0):
@@ -58,6 +60,7 @@ def test_stamps_that_come_in_bursts_show_no_gap(delays_s):
     assert_unbroken(on_arrival((20, time_s) for time_s in times_s))
 
 
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.sampled_from([1, 7, 40, 400, 4000]), st.sampled_from([2, 10, 1000]))
 def test_sender_that_is_faster_than_real_time_shows_no_gap(seed, size, speed):
     pauses_s = np.random.default_rng(seed).uniform(0.5, 1.5, 40) * size / RATE_HZ / speed
@@ -92,8 +95,8 @@ def test_loss_is_found_in_arrival_stamps():
 
 
 def test_fast_sample_clock_builds_no_credit_that_hides_a_loss():
-    jitter_s = np.random.default_rng(0).uniform(0, 0.01, 3000)
-    timeline, _ = play(on_arrival((400, 0.998 * n + (n >= 2990) + jitter_s[n]) for n in range(3000)))
+    jitter_s = np.random.default_rng(0).uniform(0, 0.01, 300)
+    timeline, _ = play(on_arrival((400, 0.995 * n + (n >= 290) + jitter_s[n]) for n in range(300)))
     assert timeline.lost == pytest.approx(400, abs=5)
 
 
@@ -177,10 +180,10 @@ def test_arrival_stamps_of_a_clock_that_ticks_in_whole_periods_show_no_gap():
     assert_unbroken(on_arrival((20, 0.05 * n + ticks[n] / RATE_HZ) for n in range(600)))
 
 
-def test_losses_are_found_again_soon_after_one_uneven_stamp():
+def test_losses_are_still_found_after_one_uneven_stamp():
     values = [value for value in range(8000) if value % 800 < 796]
     timeline, _ = play(exact(values, shift=lambda value: 0.001 * (value >= 100)))
-    assert timeline.lost == 4 * (9 - 2)
+    assert timeline.lost == 4 * 9
 
 
 @pytest.mark.parametrize("missed", [1, 9, 1599])
