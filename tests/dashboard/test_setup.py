@@ -44,6 +44,9 @@ def test_bed_is_set_up_without_a_terminal_and_a_revoked_token_is_noticed(
         page.get_by_label("Channels to leave out").fill("Trig1")
         page.get_by_label("Size of one count").fill("0.5")
         page.get_by_label("Codes of a seizure").fill("17, 18")
+        page.get_by_label("Labels to rename").fill("LH4 = LH04")
+        page.get_by_label("The outlet's id").select_option("Is new at each start")
+        page.get_by_label("Its signal").select_option("Plays a recording")
         page.get_by_role("button", name="Attach").click()
         outlet.wait().push(np.pad(2 * seizure_signal, ((0, 0), (0, 1))), 0, 14_000, origin=1000.0)
         expect(page.get_by_role("row", name=f"bed 7 {name} p07 Seizure room-2")).to_be_visible()
@@ -52,6 +55,7 @@ def test_bed_is_set_up_without_a_terminal_and_a_revoked_token_is_noticed(
         expect(page.get_by_text("It falls after 2.5 s of calm, as the ward has set")).to_be_visible()
         attached = server.http.get("/v1/streams/bed 7", headers=bearer(tokens["admin"])).json()["lsl"]
         assert (attached["unit"], attached["exclude"], [*attached["codes"]]) == ("0.5 uV", ["Trig1"], ["17", "18"])
+        assert (attached["any_source_id"], attached["replay"], attached["rename"]) == (True, True, {"LH4": "LH04"})
 
         page.get_by_role("button", name="Sign out").click()
         expect(page.get_by_label("Token")).to_be_visible()

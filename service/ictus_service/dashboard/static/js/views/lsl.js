@@ -59,13 +59,31 @@ function moreOptions() {
     ],
     "",
   );
+  const sourceId = select(
+    [
+      ["", "Names the device"],
+      ["any", "Is new at each start"],
+    ],
+    "",
+  );
+  const replay = select(
+    [
+      ["", "Is live"],
+      ["replay", "Plays a recording"],
+    ],
+    "",
+  );
+  const rename = h("input", { placeholder: "A1=LA1, A2=LA2", pattern: "\\s*([^=,]+=[^=,]+(,\\s*|$))*" });
   const codes = Object.entries(CODES).map(([meaning, title]) => ({ meaning, title, input: h("input") }));
   const fields = [
     field("Channels to leave out", exclude),
     field("Labels, in place of its own", labels),
+    field("Labels to rename", rename),
     field("Size of one count", count),
     field("Rate (Hz)", rate),
     field("Time stamps", stamps),
+    field("The outlet's id", sourceId),
+    field("Its signal", replay),
     field("Trigger channel", trigger),
     codes.map(({ title, input }) => field(title, input)),
     field("Blanking after a stimulation (s)", blank),
@@ -76,8 +94,11 @@ function moreOptions() {
       unit: count.value ? `${count.value} ${unit || "uV"}` : unit || null,
       exclude: listOf(exclude),
       channels: labels.value.trim() ? listOf(labels) : null,
+      rename: Object.fromEntries(listOf(rename).map((pair) => pair.split("=").map((label) => label.trim()))),
       rate_hz: rate.value ? rate.valueAsNumber : null,
       ignore_stamps: Boolean(stamps.value),
+      any_source_id: Boolean(sourceId.value),
+      replay: Boolean(replay.value),
       trigger: trigger.value.trim() || null,
       codes: Object.fromEntries(codes.flatMap(({ meaning, input }) => listOf(input).map((code) => [code, meaning]))),
       blank_s: blank.valueAsNumber,
