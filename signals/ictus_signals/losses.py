@@ -22,10 +22,10 @@ _RECURRENCES = 3
 
 
 class Loss(NamedTuple):
-    """`count` samples are missing before the stamp at `position`."""
+    """So many samples are missing before the stamp at `position`."""
 
     position: int
-    count: int
+    n_samples: int
 
 
 class _Calm(NamedTuple):

@@ -205,7 +205,7 @@ class Timeline:
         found, explained = self._found, self._explained
         while found and found[0].position <= self._position:
             if (loss := found.popleft()).position > explained:
-                self._skip(loss.count, stamps[0])
+                self._skip(loss.n_samples, stamps[0])
         if found:
             return min(found[0].position - self._position, len(stamps))
         pending = self._losses.pending
