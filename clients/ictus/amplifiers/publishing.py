@@ -25,6 +25,8 @@ class Publisher:
 
     def __enter__(self) -> Self:
         self._outlets = lsl.ResultOutlets(self._stream_id, publisher=socket.gethostname())
+        if self._outlets.is_off_range:
+            self._say(f"warning: results are published, but {lsl.OFF_RANGE}")
         self._alerts: Subscription | None = None
         self._thread = threading.Thread(target=self._follow_alerts, daemon=True)
         try:

@@ -1,16 +1,20 @@
 """Looking for outlets. Nothing here runs unless it is asked to."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
 from ictus_signals.channels import format_labels, is_eeg_type, looks_like_eeg
 from ictus_signals.events import carries_events
 from ictus_signals.lsl.library import LslError, SourceNotFoundError, pylsl
+from ictus_signals.lsl.ports import shortage
 
 ROUND_S = 0.6
 """Long enough for liblsl to ask its known peers too, which it does half a second after the multicast."""
+_GATHER_S = 0.01
 _ELSEWHERE = (
     "in a container or across subnets, name its host as a known peer with --lsl-peer, "
     "or run 'ictus bridge' beside the amplifier"
@@ -76,12 +80,39 @@ def discover(*, wait_s: float = 1.0) -> list[Source]:
     return sorted(sources, key=lambda source: (source.name, source.source_id, source.hostname))
 
 
+class _Rounds:
+    """A search holds some of LSL's few ports, so all that look at one time share it, and two run at once at most."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._next: Future[list[Source]] | None = None
+        self._free_at = 0.0
+
+    def look(self) -> list[Source]:
+        """Return every outlet that answers in a round that starts after this call, which blocks until its end."""
+        with self._lock:
+            is_first = self._next is None
+            found = self._next = self._next or Future()
+        if is_first:
+            time.sleep(max(self._free_at - time.monotonic(), _GATHER_S))
+            with self._lock:
+                self._next, self._free_at = None, time.monotonic() + ROUND_S / 2
+            try:
+                found.set_result(discover(wait_s=ROUND_S))
+            except BaseException as error:  # the others must not wait for ever
+                found.set_exception(error)
+        return list(found.result())
+
+
+look = _Rounds().look
+
+
 def find_source(wanted: str, *, timeout_s: float = 5.0, markers: bool = False, host: str | None = None) -> Source:
     """Look until `choose` finds an outlet. Blocks for a round of discovery at least."""
     deadline = time.monotonic() + timeout_s
     while True:
         try:
-            return choose(discover(wait_s=ROUND_S), wanted, markers=markers, host=host)
+            return choose(look(), wanted, markers=markers, host=host)
         except SourceNotFoundError:
             if time.monotonic() >= deadline:
                 raise
@@ -158,6 +189,5 @@ def _not_found(wanted: str, others: Sequence[Source], sources: Sequence[Source])
             "'any_source_id' (bridge: --any-source-id)",
         )
     found = format_labels([repr(source.name) for source in sources])
-    return SourceNotFoundError(
-        f"no LSL stream has the name or source id {wanted!r}", advice=f"found: {found}; {_ELSEWHERE}"
-    )
+    fact = "; ".join(filter(None, [f"no LSL stream has the name or source id {wanted!r}", shortage()]))
+    return SourceNotFoundError(fact, advice=f"found: {found}; {_ELSEWHERE}")

@@ -16,6 +16,7 @@ from ictus_signals.errors import IctusError
 
 _PEER = re.compile(r"[A-Za-z0-9_.:-]{1,253}")
 _USUAL_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+_BASE_PORT, _PORT_RANGE, _LAST_PORT = 16572, 32, 65535
 
 Sections = dict[str, dict[str, str]]
 
@@ -62,8 +63,7 @@ def local_clock() -> float:
 
 def configuration(known_peers: Sequence[str]) -> str:
     """Return the text that liblsl is given: the user's own file if there is one, plus the peers."""
-    path = _user_file()
-    sections = _parse(path.read_text(encoding="utf-8-sig", errors="replace"), path) if path else {}
+    sections = _user_sections()
     # By default liblsl chats on standard error, and calls the end of any stream an error.
     sections.setdefault("log", {}).setdefault("level", "-3")
     if known_peers:
@@ -73,6 +73,20 @@ def configuration(known_peers: Sequence[str]) -> str:
     return "".join(
         f"[{name}]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items()) for name, keys in sections.items()
     )
+
+
+@functools.cache
+def port_range() -> range:
+    """Return the ports on which outlets listen, and on which known peers are asked."""
+    ports = _user_sections().get("ports", {})
+    first = int(ports.get("BasePort", _BASE_PORT))
+    return range(first, min(first + int(ports.get("PortRange", _PORT_RANGE)), _LAST_PORT + 1))
+
+
+@functools.cache
+def asks_peers() -> bool:
+    """Tell whether known peers are named, which suggests that multicast does not reach everywhere."""
+    return bool(_peers or _user_sections().get("lab", {}).get("KnownPeers", "").strip("{} "))
 
 
 @functools.cache
@@ -88,6 +102,11 @@ def _load() -> Any:
             "install it and point PYLSL_LIB at it, or stream over a websocket"
         ) from error
     return module
+
+
+def _user_sections() -> Sections:
+    path = _user_file()
+    return _parse(path.read_text(encoding="utf-8-sig", errors="replace"), path) if path else {}
 
 
 def _user_file() -> Path | None:
@@ -125,3 +144,5 @@ def _check_choice(key: str, value: str, where: str) -> None:
     }.get(key)
     if choices and value not in choices:
         raise LslError(f"{where}: {key} cannot be {value!r}; choose from {', '.join(choices)}")
+    if key in ("BasePort", "PortRange") and not (re.fullmatch(r"[0-9]{1,5}", value) and 0 < int(value) <= _LAST_PORT):
+        raise LslError(f"{where}: {key} cannot be {value!r}; give a number from 1 to {_LAST_PORT}")

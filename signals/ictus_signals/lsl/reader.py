@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 from ictus_signals.errors import IctusError
 from ictus_signals.lsl.clocks import SignalClock, settled
 from ictus_signals.lsl.connection import POLL_S, Connection, Delivery
-from ictus_signals.lsl.discovery import ROUND_S, Source, choose, discover, same_host
+from ictus_signals.lsl.discovery import ROUND_S, Source, choose, look, same_host
 from ictus_signals.lsl.identity import Identity, Memory
 from ictus_signals.lsl.inlet import Inlet, Marker, MarkerInlet
 from ictus_signals.lsl.library import LslError, SourceLostError, SourceNotFoundError, local_clock
@@ -113,7 +113,7 @@ class Reader:
         options = self._options
         self.reconnecting.clear()
         try:
-            self._identity.note_in_sight(sources := discover(wait_s=ROUND_S))
+            self._identity.note_in_sight(sources := look())
             source = choose(sources, options.source, host=options.host, is_same=self._identity.is_same)
             self._signal = source.origin
         finally:
@@ -146,12 +146,12 @@ class Reader:
                 heard_at = time.monotonic()
             elif time.monotonic() - heard_at > _DEAD_AFTER_S:
                 # An outlet that still answers is only idle, and leaving it could lose its next samples.
-                if source not in discover():
+                if source not in look() and source not in look():
                     raise SourceLostError(f"the LSL stream {source.name!r} no longer answers")
                 heard_at = time.monotonic()
 
     def _read_markers(self) -> None:
-        sources = discover(wait_s=ROUND_S)
+        sources = look()
         self._signal_tried.wait(ROUND_S)
         beside, host = self._signal, self._markers_host
         source = choose(

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
-from ictus_signals.lsl.library import local_clock, pylsl
+from ictus_signals.lsl.library import LslError, local_clock, pylsl
+from ictus_signals.lsl.ports import CURE, sparing
 
 CHANNELS = {
     "p_ictal": "The probability of a seizure",
@@ -16,6 +17,7 @@ CHANNELS = {
     "score": "What the alarm compares with the threshold",
     "alarm": "1 while the alarm is on, and otherwise 0",
 }
+OFF_RANGE = f"only multicast finds them, since the last of LSL's ports are left to amplifiers; {CURE}"
 _ALERT_FIELDS = ("kind", "state", "cause", "active", "id", "seq", "stream", "model", "alarm_s", "end_s", "stored")
 _NOT_JUDGED = (math.nan,) * len(CHANNELS)
 _BUFFER = 100
@@ -37,8 +39,14 @@ class ResultOutlets:
         _describe(
             alerts, stream_id, {"alert": "A change of an alert, as JSON"}, "none", "Its epoch, or else the change"
         )
-        self._epochs = library.StreamOutlet(epochs, max_buffered=_BUFFER)
-        self._alerts = library.StreamOutlet(alerts, max_buffered=_BUFFER)
+        with sparing() as is_short:
+            try:
+                self._epochs, self._alerts = (library.StreamOutlet(info, 0, _BUFFER) for info in (epochs, alerts))
+            except RuntimeError:
+                cause = f"LSL's ports are short; {CURE}" if is_short else "raise the limit of open files"
+                raise LslError(f"no LSL outlet could be opened: {cause}") from None
+        self.is_off_range = is_short
+        """Whether they lie outside LSL's ports, where only multicast finds them."""
         self._dates: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED_EPOCHS)
         self._lock = threading.Lock()
         self._is_judging = False

@@ -25,6 +25,7 @@ def test_users_settings_are_kept_without_comments_and_peers_are_added(user_file)
         ("[lab]\nKnownPeers", "line 2"),
         ("IPv6 = disable", "line 1"),
         ("[multicast]\nResolveScope = here", "cannot be 'here'"),
+        ("[ports]\nPortRange = many", "line 2: PortRange cannot be"),
     ],
 )
 def test_faulty_configuration_is_refused_before_liblsl_can_fall_back_to_multicast(user_file, text, cause):
