@@ -2,6 +2,7 @@ import pytest
 
 import ictus
 from ictus_signals.stream import Seizure
+from tests.support.reading import reader_of
 from tests.support.server import Server
 
 
@@ -39,3 +40,10 @@ def seizure_alert(server, bed, patient, minute):
         sender.send(minute).end()
     (alert,) = server.alerts(stream=bed, kind="seizure")
     return alert
+
+
+@pytest.fixture
+def read(server):
+    """Starts to read an outlet on two beds of `server`: attached, and through a bridge."""
+    with reader_of(server) as start:
+        yield start
