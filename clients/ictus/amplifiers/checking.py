@@ -170,11 +170,9 @@ def _problems(report: Report) -> list[str]:
             f"Samples arrive at {measured_hz:.0f} Hz, not {report['rate_hz']:g} Hz; "
             "unless they are being lost, give the true rate with --rate"
         )
-    if report["lost"] or report["clock_jumps"]:
-        problems.append(
-            f"By the stamps, {report['lost']} samples were lost and the clock jumped {report['clock_jumps']} times; "
-            "if the signal is whole, use --ignore-stamps"
-        )
+    breaks = {"lost": "{} samples were lost", "clock_jumps": "the clock jumped {} times"}
+    if shown := [text.format(report[name]) for name, text in breaks.items() if report[name]]:
+        problems.append(f"By the stamps, {' and '.join(shown)}; if the signal is whole, use --ignore-stamps")
     levels_uv = [each["amplitude_uv"] for each in report["channels"] if each["amplitude_uv"] and not each["left_out"]]
     if levels_uv and not _USUAL_UV[0] <= (usual_uv := float(np.median(levels_uv))) <= _USUAL_UV[1]:
         problems.append(f"An amplitude of {usual_uv:.3g} uV is not that of EEG; give the true unit with --unit")
