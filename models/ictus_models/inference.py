@@ -17,21 +17,28 @@ from ictus_models.graph_check import check_graph
 INPUT, OUTPUT = "features", "probabilities"
 
 
+def runnable(graph: bytes) -> bytes:
+    """Check a stored graph, and return the form in which it is run."""
+    check_graph(graph)
+    return lean(graph)
+
+
 class OnnxClassifier:
     """A checked graph from float32 `features` (epochs × features) to `probabilities` (epochs × classes)."""
 
-    def __init__(self, graph: bytes, *, n_features: int, n_classes: int, checked_copy: Path | None = None) -> None:
-        """`checked_copy` is a file of the `lean` graph, which has passed here before. Opening it holds up no thread."""
-        if checked_copy is None:
-            check_graph(graph)
+    def __init__(self, graph: bytes | Path, *, n_features: int, n_classes: int) -> None:
+        """A path is of a file that holds what `runnable` returned. Opening that holds up no other thread."""
+        source = graph if isinstance(graph, Path) else runnable(graph)
         options = onnxruntime.SessionOptions()
         # One epoch is too little work to share, and idle worker threads would spin.
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.log_severity_level = 4
+        options.enable_cpu_mem_arena = False  # it would keep the largest batch's memory, in every bed's session
         try:
             self._session = onnxruntime.InferenceSession(
-                checked_copy or lean(graph), options, providers=["CPUExecutionProvider"], enable_fallback=False
+                source, options, providers=["CPUExecutionProvider"], enable_fallback=False
             )
+            self._session._model_bytes = None  # kept only for falling back to another provider
             trial = self.predict(np.zeros((1, n_features), np.float32))
         except Exception as error:  # ONNX Runtime's errors share no base class
             raise ModelError(

@@ -1,10 +1,10 @@
 """What trained and built-in models have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -95,13 +95,26 @@ class Model(ABC):
         return 30.0
 
 
+class Graph(NamedTuple):
+    """A graph that need not stay in memory, where it would take more than its session does."""
+
+    source: bytes | Path
+    """As for `OnnxClassifier`."""
+    read_again: Callable[[], bytes]
+
+    @classmethod
+    def of(cls, graph: "bytes | Graph") -> "Graph":
+        """Keep a graph that has no file yet."""
+        return graph if isinstance(graph, Graph) else cls(graph, lambda: graph)
+
+
 class StoredModel(Model, Generic[_Manifest]):
     """A model that is a manifest and an ONNX graph."""
 
-    def __init__(self, name: str, manifest: _Manifest, graph: bytes) -> None:
+    def __init__(self, name: str, manifest: _Manifest, graph: bytes | Graph) -> None:
         self.name = name
         self.manifest = manifest
-        self._graph = graph
+        self._read_graph = Graph.of(graph).read_again
 
     def __repr__(self) -> str:
         notes = [f"Note: {text}" for text in self.card().notes]
@@ -109,7 +122,7 @@ class StoredModel(Model, Generic[_Manifest]):
 
     def to_bytes(self) -> bytes:
         """Return the model file."""
-        return pack(self.manifest, self._graph)
+        return pack(self.manifest, self._read_graph())
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model file. Whatever was at `path` stays whole until the new file is."""

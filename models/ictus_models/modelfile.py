@@ -5,6 +5,8 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Callable, Iterator
+from typing import BinaryIO
 
 from pydantic import ValidationError
 
@@ -16,6 +18,7 @@ MAX_UNPACKED_BYTES = 512 * 2**20
 
 _MANIFEST, _GRAPH, _CHECKSUMS = "manifest.json", "model.onnx", "checksums.json"
 _MAX_JSON_BYTES = 4 * 2**20
+_PIECE_BYTES = 2**18
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, RuntimeError, OverflowError)
 
 
@@ -35,24 +38,32 @@ def pack(manifest: AnyManifest, graph: bytes) -> bytes:
 
 def unpack(data: bytes, *, max_unpacked_bytes: int = MAX_UNPACKED_BYTES) -> tuple[AnyManifest, bytes]:
     """Return the manifest and graph of a model file, or raise a `ModelError` that continues "the model …"."""
+    pieces: list[bytes] = []
+    return scan(io.BytesIO(data), pieces.append, max_unpacked_bytes=max_unpacked_bytes), b"".join(pieces)
+
+
+def scan(file: BinaryIO, take: Callable[[bytes], object], *, max_unpacked_bytes: int) -> AnyManifest:
+    """`unpack`, handing the graph to `take` a piece at a time, so that no other thread has to wait for long."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with zipfile.ZipFile(file) as archive:
             if (size := sum(entry.file_size for entry in archive.infolist())) > max_unpacked_bytes:
                 raise ModelError(
                     f"unpacks to {size:,} bytes, over the limit of {max_unpacked_bytes:,}; use fewer trees"
                 )
-            members = {_MANIFEST: _member(archive, _MANIFEST, _MAX_JSON_BYTES)}
-            kind = _kind_of(json.loads(members[_MANIFEST]))
-            members[_GRAPH] = _member(archive, _GRAPH, max_unpacked_bytes)
-            recorded = json.loads(_member(archive, _CHECKSUMS, _MAX_JSON_BYTES))
+            text = b"".join(_pieces(archive, _MANIFEST, _MAX_JSON_BYTES))
+            kind, graph_sum = _kind_of(json.loads(text)), hashlib.sha256()
+            for piece in _pieces(archive, _GRAPH, max_unpacked_bytes):
+                graph_sum.update(piece)
+                take(piece)
+            recorded = json.loads(b"".join(_pieces(archive, _CHECKSUMS, _MAX_JSON_BYTES)))
     except ModelError:
         raise
     except _DAMAGE as error:
         raise ModelError(f"is damaged, or not a model file ({error}); copy it again, or run ictus train") from None
-    if recorded != _checksums(members):
+    if recorded != _checksums({_MANIFEST: text}) | {_GRAPH: f"sha256:{graph_sum.hexdigest()}"}:
         raise ModelError("is damaged: its contents do not match their checksums; copy it again, or run ictus train")
     try:
-        return kind.model_validate_json(members[_MANIFEST]), members[_GRAPH]
+        return kind.model_validate_json(text)
     except ValidationError as error:
         raise ModelError(f"has a faulty manifest ({explain(error)}); train it again") from None
 
@@ -61,7 +72,7 @@ def _checksums(members: dict[str, bytes]) -> dict[str, str]:
     return {name: f"sha256:{hashlib.sha256(content).hexdigest()}" for name, content in members.items()}
 
 
-def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:
+def _pieces(archive: zipfile.ZipFile, name: str, most_bytes: int) -> Iterator[bytes]:
     if name not in archive.namelist():
         raise ValueError(f"it has no {name}")
     entry = archive.getinfo(name)
@@ -70,7 +81,8 @@ def _member(archive: zipfile.ZipFile, name: str, most_bytes: int) -> bytes:
     if entry.file_size > most_bytes:
         raise ValueError(f"{name} is over {most_bytes:,} bytes")
     with archive.open(entry) as member:
-        return member.read(entry.file_size + 1)  # a bounded read, whatever the stream would inflate to
+        while piece := member.read(_PIECE_BYTES):  # it ends at the stated size, whatever the stream would inflate to
+            yield piece
 
 
 def _kind_of(document: object) -> type[AnyManifest]:

@@ -1,7 +1,6 @@
 """A model trained for one patient."""
 
 import math
-from pathlib import Path
 from statistics import median
 
 from ictus_models.alarm import AlarmRule, Evidence, Verdict
@@ -13,7 +12,7 @@ from ictus_models.features.engine import FeatureEngine
 from ictus_models.frontend import Frontend, Source
 from ictus_models.inference import OnnxClassifier
 from ictus_models.manifest import EARLY, LATE, Manifest, Wiring
-from ictus_models.model import ModelCard, StoredModel
+from ictus_models.model import Graph, ModelCard, StoredModel
 from ictus_models.recipe import Recipe
 from ictus_models.results import Reason
 from ictus_signals.stream import Samples
@@ -34,33 +33,37 @@ def alarm_rule(recipe: Recipe, threshold: float, hold_s: float) -> AlarmRule:
     return AlarmRule(threshold, hold_s=hold_s, release_s=recipe.alarm.release_s, hop_s=recipe.epoch.hop_s)
 
 
+def card_of(name: str, manifest: Manifest) -> ModelCard:
+    """Describe a patient's model."""
+    return ModelCard(
+        name=name,
+        recipe=manifest.recipe.name,
+        description=manifest.recipe.description,
+        rate_hz=manifest.wiring.rate_hz,
+        channels=manifest.wiring.electrodes,
+        ranking=list(manifest.ranking),
+        threshold=manifest.threshold,
+        epoch_s=manifest.recipe.epoch.length_s,
+        hop_s=manifest.recipe.epoch.hop_s,
+        calibrated=True,
+        gives_early=True,
+        validation=manifest.validation,
+        notes=list(manifest.notes),
+    )
+
+
 class TrainedModel(StoredModel[Manifest]):
     """A manifest and the ONNX classifier that goes with it."""
 
-    def __init__(self, name: str, manifest: Manifest, graph: bytes, *, checked_copy: Path | None = None) -> None:
+    def __init__(self, name: str, manifest: Manifest, graph: bytes | Graph) -> None:
         super().__init__(name, manifest, graph)
         self.engine = feature_engine(manifest.recipe, manifest.wiring)
         self.classifier = OnnxClassifier(
-            graph, n_features=len(self.engine.names), n_classes=len(manifest.classes), checked_copy=checked_copy
+            Graph.of(graph).source, n_features=len(self.engine.names), n_classes=len(manifest.classes)
         )
 
     def card(self) -> ModelCard:
-        manifest = self.manifest
-        return ModelCard(
-            name=self.name,
-            recipe=manifest.recipe.name,
-            description=manifest.recipe.description,
-            rate_hz=manifest.wiring.rate_hz,
-            channels=manifest.wiring.electrodes,
-            ranking=list(manifest.ranking),
-            threshold=manifest.threshold,
-            epoch_s=manifest.recipe.epoch.length_s,
-            hop_s=manifest.recipe.epoch.hop_s,
-            calibrated=True,
-            gives_early=True,
-            validation=manifest.validation,
-            notes=list(manifest.notes),
-        )
+        return card_of(self.name, self.manifest)
 
     def detector_for(self, source: Source) -> Detector:
         recipe, wiring = self.manifest.recipe, self.manifest.wiring

@@ -17,6 +17,7 @@ import uvicorn
 
 from ictus_service.api.app import create_app, warm_up
 from ictus_service.errors import SettingsError
+from ictus_service.jobs.worker import Worker
 from ictus_service.models.registry import Registry
 from ictus_service.node.service import Service
 from ictus_service.runtime.logs import fields, structured_logs
@@ -39,7 +40,7 @@ def run(
     lsl.configure(known_peers=settings.lsl_peers)
     with state.locked(), structured_logs(settings.log_level, settings.log_format), bind(settings) as listener:
         _tune_process()
-        registry = Registry(state.models, settings)
+        registry = Registry(state, settings, Worker(max_mb=settings.max_worker_mb, max_s=settings.max_job_s))
 
         async def serve() -> None:
             service = Service(settings, state, keyring, registry)

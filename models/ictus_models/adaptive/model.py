@@ -2,7 +2,6 @@
 
 from functools import cache
 from importlib import resources
-from pathlib import Path
 
 from ictus_models.adaptive.evidence import LeaderEvidence, alarm_rule
 from ictus_models.adaptive.features import HOP_S, NAMES, LeaderFeatures
@@ -15,7 +14,7 @@ from ictus_models.errors import ModelError
 from ictus_models.frontend import Frontend, Source
 from ictus_models.inference import OnnxClassifier
 from ictus_models.manifest import ArchiveManifest
-from ictus_models.model import ModelCard, StoredModel
+from ictus_models.model import Graph, ModelCard, StoredModel
 from ictus_models.modelfile import unpack
 from ictus_models.results import Reason
 from ictus_signals.quality import USABLE, QualityCheck
@@ -33,40 +32,43 @@ _CAVEATS = (
 )
 
 
+def card_of(name: str, manifest: ArchiveManifest) -> ModelCard:
+    """Describe a model for any patient."""
+    return ModelCard(
+        name=name,
+        recipe=manifest.recipe,
+        description="Boosted trees that judge the most changed channels against the stream's own background.",
+        rate_hz=LOWEST_RATE_HZ,
+        channels=[],
+        ranking=[],
+        threshold=manifest.threshold,
+        epoch_s=EPOCH_S,
+        hop_s=HOP_S,
+        calibrated=False,
+        gives_early=True,
+        validation=manifest.validation,
+        notes=[*_CAVEATS, *manifest.notes],
+    )
+
+
 class AdaptiveModel(StoredModel[ArchiveManifest]):
     """Reads every EEG channel of a stream. With no arguments it is the built-in model."""
 
     name = "adaptive"
 
-    def __init__(
-        self, name: str = name, contents: tuple[ArchiveManifest, bytes] | None = None, checked_copy: Path | None = None
-    ) -> None:
+    def __init__(self, name: str = name, contents: tuple[ArchiveManifest, bytes | Graph] | None = None) -> None:
         manifest, graph = contents or _built_in()
         if manifest.features != NAMES:
             raise ModelError("was fitted to other features than this Ictus computes; train it again")
         super().__init__(name, manifest, graph)
-        self.classifier = OnnxClassifier(graph, n_features=len(NAMES), n_classes=2, checked_copy=checked_copy)
+        self.classifier = OnnxClassifier(Graph.of(graph).source, n_features=len(NAMES), n_classes=2)
 
     def card(self) -> ModelCard:
-        return ModelCard(
-            name=self.name,
-            recipe=self.manifest.recipe,
-            description="Boosted trees that judge the most changed channels against the stream's own background.",
-            rate_hz=LOWEST_RATE_HZ,
-            channels=[],
-            ranking=[],
-            threshold=self.manifest.threshold,
-            epoch_s=EPOCH_S,
-            hop_s=HOP_S,
-            calibrated=False,
-            gives_early=True,
-            validation=self.manifest.validation,
-            notes=[*_CAVEATS, *self.manifest.notes],
-        )
+        return card_of(self.name, self.manifest)
 
     def detector_for(self, source: Source) -> Detector:
         frontend = any_montage(source, who=f"model '{self.name}'")
-        scorer = _Scorer(self.classifier, frontend)
+        scorer = _Scorer(self, frontend)
         return Detector(frontend, scorer, self.alarm_rule(self.manifest.threshold), _Leaders(scorer, frontend.labels))
 
     def alarm_rule(self, threshold: float) -> AlarmRule:
@@ -82,10 +84,10 @@ def _built_in() -> tuple[ArchiveManifest, bytes]:
 
 
 class _Scorer:
-    def __init__(self, classifier: OnnxClassifier, frontend: Frontend) -> None:
+    def __init__(self, model: AdaptiveModel, frontend: Frontend) -> None:
         self.features = LeaderFeatures(judged_rate_hz(frontend.info.rate_hz), len(frontend.labels))
         self.votes: list[float] = []
-        self._classifier = classifier
+        self._model = model
         self._quality = frontend.quality
         self._evidence = LeaderEvidence()
         self._in_seizure = False
@@ -94,7 +96,7 @@ class _Scorer:
         rows = self.features.push(epoch, self._quality.codes <= USABLE, in_seizure=self._in_seizure)
         if not len(rows):
             return "learning"
-        self.votes = self._classifier.predict(rows)[:, 1].tolist()
+        self.votes = self._model.classifier.predict(rows)[:, 1].tolist()
         verdict = self._evidence.push(self.votes)
         self._in_seizure = verdict.p_ictal >= _NOTICED
         return verdict

@@ -34,14 +34,14 @@ _JSON = re.compile(r"application/([^;]*\+)?json\s*(;|$)", re.IGNORECASE)
 @router.get("/v1/models", **needs("view", "ingest"))
 async def list_models(registry: Registry) -> Items[ModelCard]:
     """List the cards of all models."""
-    return Items(items=[model.card() for _, model in sorted(registry.models.items())])
+    return Items(items=await registry.cards())
 
 
 @router.get("/v1/models/{name}", **needs("view", "ingest"))
 async def get_model(cluster: Cluster, registry: Registry, name: PathName) -> ModelCard:
     """Get a model's card."""
     await cluster.fetch_model(name)
-    return registry.get(name).card()
+    return await registry.card(name)
 
 
 @router.post("/v1/models", **_UPLOAD)
@@ -79,8 +79,7 @@ async def predict(cluster: Cluster, registry: Registry, settings: Settings, pool
         stretch = await worker.run(predicting.read_request, await read_body(request))
     # Not while a worker is held: a model from another node needs one too.
     await cluster.fetch_model(stretch.model)
-    registry.get(stretch.model)
-    model_file = registry.files.get(stretch.model)
+    model_file = await registry.file(stretch.model)
     async with pool.worker(patient=True) as worker:
         return respond(await worker.run(predicting.score, stretch, model_file, settings), "application/json")
 
@@ -90,6 +89,6 @@ async def _add(registry: Registry, cluster: Cluster, pool: Pool, request: Reques
         upload = await worker.run(read_upload, request.headers.get("content-type", ""), await read_body(request))
         if not (name := name or upload.name):
             raise RefusalError("the model has no name; add ?name=NAME, or send the file to /v1/models/NAME")
-        model = await registry.add(name.removesuffix(".ictus"), upload.data, worker)
-    await cluster.share_model(model.name)
-    return model.card()
+        card = await registry.add(name.removesuffix(".ictus"), upload.data, worker)
+    await cluster.share_model(card.name)
+    return card

@@ -1,6 +1,7 @@
 """Routes of the viewer: pages of EEG, a stay's timeline and overview, and the order of involvement."""
 
 import asyncio
+import contextlib
 import math
 import time
 from typing import Annotated
@@ -15,6 +16,7 @@ from ictus_service.api.bodies import described_as, respond
 from ictus_service.api.parts import Ledger, Library, Log, Pool, Registry, Settings, Ward
 from ictus_service.archive import involvement, overview, pages
 from ictus_service.archive.display import settling_s
+from ictus_service.errors import NotFoundError
 from ictus_service.jobs import reports, viewer
 from ictus_service.ledger.axis import stretches_of
 from ictus_service.ledger.choosing import choose_run, choose_stay, ended_at
@@ -105,8 +107,11 @@ async def timeline(
     open_spells = stream.open_spell(now) if stream else []
     spells = [*await ledger.spells(stay.id), *open_spells]
     facts = (stay, runs_so_far(ledger, stay.id, stream), ledger.marks(stay.id), spells)
-    last_model = next((registry.models.get(event.model) for event in ledger.events(stay.id)[-1:]), None)
-    channels = status_of(stream, node="").used_channels if stream else last_model.card().channels if last_model else []
+    last_model = next((event.model for event in ledger.events(stay.id)[-1:]), None)
+    channels = status_of(stream, node="").used_channels if stream else []
+    if not stream and last_model:
+        with contextlib.suppress(NotFoundError):
+            channels = (await registry.card(last_model)).channels
     until, live = min(ended_at(stay), now), stream.record.run_id if stream else None
     await log.settle()
     body = await log.export(

@@ -121,7 +121,7 @@ class JetStreamCluster(Cluster):
             await self._session.call(self._models.synchronise(name))
 
     async def fetch_model(self, name: str) -> None:
-        if self._session and name not in self._registry.models:
+        if self._session and name not in self._registry:
             await self._session.call(self._models.synchronise(name))
 
     def nodes(self) -> list[Node]:

@@ -10,6 +10,7 @@ from nats.js import api
 from nats.js.errors import NotFoundError
 from nats.js.object_store import ObjectStore
 
+from ictus_service import errors
 from ictus_service.cluster.broker import PREFIX, Session
 from ictus_service.models.registry import Registry
 from ictus_service.runtime.logs import fields
@@ -46,7 +47,7 @@ class ModelShelf:
             f"$O.{_BUCKET}.M.>",
             lambda message: names.put_nowait(base64.urlsafe_b64decode(message.subject.rpartition(".")[2]).decode()),
         )
-        for name in {*self._registry.files, *self.changed_here}:
+        for name in {*self._registry.file_names, *self.changed_here}:
             names.put_nowait(name)
 
         async def keep_up() -> None:
@@ -64,7 +65,7 @@ class ModelShelf:
             with contextlib.suppress(NotFoundError):
                 info = await store.get_info(name, show_deleted=True)
             theirs = _digest(info) if info and not info.deleted else None
-            if theirs != registry.digests.get(name):
+            if theirs != await registry.digest(name):
                 if name in self.changed_here or info is None or (registry.is_fixed(name) and theirs is None):
                     await self._send(store, name)
                 elif not registry.is_fixed(name):
@@ -74,9 +75,10 @@ class ModelShelf:
             self.changed_here.discard(name)
 
     async def _send(self, store: ObjectStore, name: str) -> None:
-        if name in self._registry.files:
-            await store.put(name, self._registry.files[name])
-        else:
+        if name in self._registry:
+            with contextlib.suppress(errors.NotFoundError):  # it has just been found damaged, and health says so
+                await store.put(name, await self._registry.file(name) or b"")
+        elif name not in self._registry.damaged:
             await store.delete(name)
 
     async def _take(self, name: str, data: bytes | None) -> None:

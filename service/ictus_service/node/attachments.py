@@ -26,7 +26,7 @@ async def attach_given(settings: Settings, ward: Ward, registry: Registry, clust
     for attachment in given_attachments(settings):
         await asyncio.to_thread(lsl.local_clock)  # fails now, and clearly, if liblsl cannot be used
         stream_id = re.sub(r"[\x00-\x1f\x7f-\x9f/]", "_", attachment.source)[:MAX_NAME_LENGTH]
-        registry.get(attachment.model)
+        await registry.card(attachment.model)
         running = ward.streams.get(stream_id)
         attached = running is not None and running.feed is not None and running.record.given == attachment
         if not attached and cluster.owner(stream_id) is None:

@@ -104,7 +104,7 @@ class Briefing:
             earlier=[await self._record(each, bed, spool, notes) for each in others],
             added=self._added.folder_of(stay.id),
             signal=bed.signal,
-            current_file=self._registry.files.get(job.current_model),
+            current_file=await self._registry.file(job.current_model) if job.current_model in self._registry else None,
             threshold_bounds=self._bounds,
         )
 

@@ -126,6 +126,7 @@ class Service:
             hub=self.hub,
             latencies=latencies,
             jobs=self.pool,
+            models=registry.loader,
             recordings=self.recordings,
             webhook_posts=self.webhooks.counts if self.webhooks else {},
             health=self.health,
@@ -140,7 +141,7 @@ class Service:
         async with contextlib.AsyncExitStack() as stack:
             for database in self._databases:
                 stack.push_async_callback(database.close)
-            for stop in (self.recordings.close, self.log.stop, self.ledger.stop, self.pool.stop):
+            for stop in (self.recordings.close, self.log.stop, self.ledger.stop, self.pool.stop, self.registry.close):
                 stack.push_async_callback(stop)
             records = await self._open_state()
             for stop in (self.outlets.close, self.cluster.stop, self.ward.stop, self._tasks.stop, self.trainer.stop):
@@ -200,7 +201,7 @@ class Service:
 
     async def _detector_for(self, model: str, signal: Signal) -> Detector:
         await self.cluster.fetch_model(model)
-        return await asyncio.to_thread(make_detector, self.registry.get(model), signal, self.settings)
+        return await asyncio.to_thread(make_detector, await self.registry.open(model), signal, self.settings)
 
     async def _add_shared_model(self, name: str, data: bytes) -> None:
         async with self.pool.worker(patient=True) as worker:
@@ -254,6 +255,8 @@ class Service:
         repeat(lambda: rounds.note_alive(self.state.alive, self.disk), every_s=0.5)
         repeat(self.disk.check_space, every_s=1.0)
         repeat(self.pool.end_idle, every_s=10.0)
+        repeat(self.registry.loader.tidy, every_s=5.0)
+        self._tasks.start(self.registry.cards())
         repeat(self.added.prune, every_s=3600.0)
         stores = (self.ledger, self.recordings, self.alert_database, self.trend_database)
         repeat(lambda: rounds.prune(settings, self.ward, *stores), every_s=60.0)

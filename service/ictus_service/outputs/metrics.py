@@ -5,7 +5,7 @@ import bisect
 import itertools
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sized
 from typing import Protocol, get_args
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
@@ -65,6 +65,7 @@ class Metrics(Collector):
         latencies: Latencies,
         jobs: Jobs,
         recordings: Recordings,
+        models: Sized,
         webhook_posts: Mapping[str, int],
         health: Callable[[], Health],
         nodes: Callable[[], list[Node]],
@@ -75,6 +76,7 @@ class Metrics(Collector):
         self._latencies = latencies
         self._jobs = jobs
         self._recordings = recordings
+        self._models = models
         self._webhook_posts = webhook_posts
         self._health = health
         self._nodes = nodes
@@ -116,6 +118,7 @@ class Metrics(Collector):
         yield CounterMetricFamily("ictus_jobs_refused", "Requests that found the queue full", self._jobs.refused)
         yield GaugeMetricFamily("ictus_recording_bytes", "The recording on this node's disk", self._recordings.size)
         yield CounterMetricFamily("ictus_unrecorded_seconds", "Signal that the disk lost", self._recordings.lost_s)
+        yield GaugeMetricFamily("ictus_loaded_models", "Model files that beds hold in memory", len(self._models))
         yield GaugeMetricFamily("ictus_open_alerts", "Alerts that are in view", len(self._log.open))
         yield GaugeMetricFamily("ictus_problems", "Faults of this node", len(self._health().problems))
         yield GaugeMetricFamily("ictus_storage_failing", "1 while alerts cannot be stored", self._log.failing)

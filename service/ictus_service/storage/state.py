@@ -33,6 +33,8 @@ class StateFolder:
         self.alive = path / "alive"
         self.last_seq = path / "last-seq"
         self.models = path / "models"
+        self.model_copies = path / "model-copies"
+        """Of the models given at the start, and of graphs as they are run. Each process makes its own."""
         self.added = path / "added"
         self.spool = path / "spool"
         """Other nodes' signal, while a training runs."""

@@ -53,19 +53,18 @@ def left_out_of(signal: Signal) -> list[str]:
     return [signal.channels[index] for index in sorted(left_out(_source(signal)))]
 
 
-def fit(registry: Registry, name: str, signal: Signal, settings: Settings, *, strict: bool) -> Fitted:
+async def fit(registry: Registry, name: str, signal: Signal, settings: Settings, *, strict: bool) -> Fitted:
     """`make_detector`. Unless `strict`, `adaptive` stands in for a model that is gone or does not fit the signal.
 
     A sender cannot mend what the ward chose, and refusing it would leave the bed unwatched.
     """
     try:
-        model = registry.get(name)
-        return Fitted.of(model, make_detector(model, signal, settings))
+        model = await registry.open(name)
+        return Fitted.of(model, await asyncio.to_thread(make_detector, model, signal, settings))
     except IctusError as error:
         if strict or name == BUILT_IN:
             raise
-        model = registry.get(BUILT_IN)
-        return Fitted.of(model, make_detector(model, signal, settings), misfit=str(error))
+        return (await fit(registry, BUILT_IN, signal, settings, strict=True))._replace(misfit=str(error))
 
 
 async def change_model(stream: LiveStream, model: Model, settings: Settings, *, threshold: float | None) -> None:

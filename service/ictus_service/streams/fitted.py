@@ -18,9 +18,9 @@ class Fitted(NamedTuple):
     misfit: str | None = None
 
     @classmethod
-    def of(cls, model: Model, detector: Detector, *, misfit: str | None = None) -> "Fitted":
+    def of(cls, model: Model, detector: Detector) -> "Fitted":
         """Describe a model's new detector."""
-        return cls(detector, model.name, detector.threshold, detector.release_s, bool(model.card().channels), misfit)
+        return cls(detector, model.name, detector.threshold, detector.release_s, bool(model.card().channels))
 
     def tune(self, record: StreamRecord) -> None:
         """Give the detector what is set for a bed. A threshold is not meant for a model that only stands in."""

@@ -140,7 +140,8 @@ class LslFeed:
         )
         try:
             strict = signal.model == self.stream.record.stay.asked
-            fitted = fit(self._registry, signal.model, signal, self._settings, strict=strict)
+            fitting = fit(self._registry, signal.model, signal, self._settings, strict=strict)
+            fitted = asyncio.run_coroutine_threadsafe(fitting, self._loop).result()
         except ChannelError:
             if description.is_labelled or signal.exclude:
                 raise

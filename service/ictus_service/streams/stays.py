@@ -41,7 +41,7 @@ class Stays:
         async with self._ward.turn(stream_id):
             if model is not None:
                 await self._ward.peers.fetch_model(model)
-                self._registry.get(model)
+                await self._registry.card(model)
             stay = Stay(admission=new_admission(stream_id, patient), model=model or BUILT_IN, chosen=model is not None)
             stream = await self._ward.bed_for(stay)
             # A second click, or a request that was sent again, must not cost the patient their stay.
@@ -91,7 +91,7 @@ class Stays:
                 threshold = stream.record.stay.threshold if name == stream.record.stay.model else None
             else:
                 self._check_threshold(threshold)
-            await change_model(stream, self._registry.get(name), self._settings, threshold=threshold)
+            await change_model(stream, await self._registry.open(name), self._settings, threshold=threshold)
             if (shadow := stream.record.stay.shadow) and shadow.model == name:
                 _put_in_shadow(stream, None)
             stream.note("model", by=by)
@@ -105,9 +105,9 @@ class Stays:
             if wish is not None:
                 self._check_threshold(wish.threshold)
                 await self._ward.peers.fetch_model(wish.model)
-                self._registry.get(wish.model)
+                await self._registry.card(wish.model)
                 if (signal := stream.record.signal) is not None:
-                    await asyncio.to_thread(fit, self._registry, wish.model, signal, self._settings, strict=True)
+                    await fit(self._registry, wish.model, signal, self._settings, strict=True)
                 now = datetime.now(UTC)
                 shadow = Shadow(id=uuid.uuid4().hex, model=wish.model, threshold=wish.threshold, by=by, since=now)
             _put_in_shadow(stream, shadow)
@@ -170,7 +170,7 @@ class Stays:
         if signal is not None and stream.history is not None:
             history = await asyncio.to_thread(History, signal)
             try:
-                fitted = await asyncio.to_thread(fit, self._registry, stay.model, signal, self._settings, strict=True)
+                fitted = await fit(self._registry, stay.model, signal, self._settings, strict=True)
             except IctusError as error:
                 if stay.chosen:
                     raise

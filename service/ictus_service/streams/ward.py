@@ -92,7 +92,7 @@ class Ward:
         """
         async with self.turn(stream_id):
             await self.peers.fetch_model(attachment.model)
-            self._registry.get(attachment.model)
+            await self._registry.card(attachment.model)
             self._check_room(stream_id)
             await self._take(stream_id)
             old = self.streams.get(stream_id)
@@ -217,7 +217,7 @@ class Ward:
 
     async def _fit(self, model: str, signal: Signal) -> Fitted:
         await self.peers.fetch_model(model)
-        return await asyncio.to_thread(fit, self._registry, model, signal, self._settings, strict=model == signal.model)
+        return await fit(self._registry, model, signal, self._settings, strict=model == signal.model)
 
     def _choose(self, stream: LiveStream, model: str, *, asked: str, by: str | None) -> None:
         stay = stream.record.stay
