@@ -113,8 +113,12 @@ def test_detection_gives_a_model_of_unnamed_channels_those_of_kaggles_clips():
     assert model.detector_for.call_args_list[0].args[0].rename == {"LD_1": "ch1", "LD_2": "ch2"}
 
 
-def test_training_says_that_a_grids_pairs_may_join_its_rows(tmp_path):
+def test_training_keeps_pairs_within_a_grids_rows_or_says_that_it_cannot(tmp_path):
     write_edf(tmp_path / "grid.edf", np.zeros((200, 20)), labels=[f"G{number + 1}" for number in range(20)])
     (tmp_path / "grid.csv").write_text("onset,duration\n0.2,0.5\n")
     (note,) = bipolar(tmp_path).notes
-    assert note.startswith("G: too many contacts for a shaft")
+    assert note.startswith("G: this seems to be a grid")
+    places = "".join(f"G{number + 1}\t{number % 10}\t{number // 10}\t0\n" for number in range(20))
+    (tmp_path / "grid_electrodes.tsv").write_text(f"name\tx\ty\tz\n{places}")
+    patient = bipolar(tmp_path)
+    assert (len(patient.derivations), patient.notes) == (18, ["Left out G10-G11: from one row of a grid to the next."])

@@ -11,7 +11,6 @@ _NUMBERED = re.compile(r"(?P<shaft>.*?)(?P<gap>[ _.-]*)(?P<number>\d{1,4})(?P<pr
 _MIDLINE = re.compile(r"(?:N|FP|AF|F|FC|C|CP|P|PO|O|I)Z", re.IGNORECASE)
 _TWO_ELECTRODES = re.compile(rf"(.*\d'?|(?i:{_MIDLINE.pattern})) ?- ?([A-Za-z].*)")
 _SCALP_PREFIX = re.compile(r"^scalp[ _:-]+", re.IGNORECASE)
-_LONGEST_SHAFT = 18
 _HIGHEST_ON_SCALP = {
     **dict.fromkeys(("FP", "O", "I", "A", "M", "SP", "PG", "CB", "ZY", "MN"), 2),
     **dict.fromkeys(("AFP", "AFF", "FFC", "FFT", "FCC", "FTT", "CCP", "TTP", "CPP", "TPP", "PPO", "POO"), 10),
@@ -80,12 +79,6 @@ def locate(labels: Sequence[str]) -> list[Electrode]:
         shorthand = each and shafts[each.shaft] == {each.number} and each.shaft.endswith(str(each.number - 1))  # LA1-2
         electrodes.append(Electrode(name, reference, None if on_scalp or shorthand else each, on_scalp))
     return electrodes
-
-
-def grids(labels: Sequence[str]) -> list[str]:
-    """Return the names of the runs of contacts that are too long for a shaft or a strip."""
-    counts = Counter(contact.shaft for contact in set(contacts_of(labels)) if contact)
-    return [shaft for shaft, count in counts.items() if count > _LONGEST_SHAFT]
 
 
 def _numbered(name: str) -> Contact | None:

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ictus_signals.electrodes import contact_of, contacts_of, grids
+from ictus_signals.electrodes import contact_of, contacts_of
 from ictus_signals.errors import ChannelError
 from ictus_signals.preparation import derive, left_out
 
@@ -102,7 +102,3 @@ def test_a_shaft_called_t_stays_one_beside_a_cap():
 
 def test_two_chains_do_not_give_one_pair_twice():
     assert pairs(["Fp1", "O1"]) == [("Fp1", "O1")]
-
-
-def test_a_run_too_long_for_a_shaft_is_a_grid():
-    assert grids([f"{name}{n + 1}" for name, count in (("LA", 18), ("G", 20)) for n in range(count)]) == ["G"]

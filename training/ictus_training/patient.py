@@ -8,8 +8,8 @@ import numpy as np
 
 from ictus_models.recipe import Recipe
 from ictus_signals.channels import find_channel, format_labels, looks_like_eeg, match_channels, renamed
-from ictus_signals.electrodes import grids
 from ictus_signals.errors import ChannelError, LabelError
+from ictus_signals.grids import find_rows
 from ictus_signals.labels import read_seizures
 from ictus_signals.preparation import Derivation, derive, left_out
 from ictus_signals.readers import ReadOptions
@@ -101,15 +101,14 @@ class Patient:
         ]
         self.electrodes = self._common_electrodes()
         self.derivations: list[Derivation] = derive(self.electrodes, recipe.preparation.montage)
+        every_pair = self.derivations
+        if recipe.preparation.montage == "bipolar":
+            self.derivations = self._within_rows(every_pair)
         if unpaired := left_out(self.electrodes, self.derivations):
             self._note(f"Left out {format_labels(unpaired, most=len(unpaired))}: no neighbour for a bipolar pair.")
-        if recipe.preparation.montage == "bipolar" and (wide := grids(self.electrodes)):
-            self._note(
-                f"{format_labels(wide)}: too many contacts for a shaft, so some pairs may join the ends of a grid's "
-                "rows. Name the pairs to use with --channels."
-            )
-        if names := recipe.channels.names:
-            self.derivations = self._named(list(dict.fromkeys(names)))
+        if names := list(dict.fromkeys(recipe.channels.names)):
+            labels_of_pairs = [derivation.label for derivation in every_pair]
+            self.derivations = [every_pair[i] for i in match_channels(names, labels_of_pairs, who="--channels")]
 
     def chunks(self, index: int, electrodes: Sequence[str], start_s: float, stop_s: float) -> Iterator[Chunk]:
         """Yield a stretch of some electrodes from the recording at `index`."""
@@ -160,9 +159,21 @@ class Patient:
             self._note(f"Left out {format_labels(dropped)}: not usable in every recording.")
         return common
 
-    def _named(self, names: Sequence[str]) -> list[Derivation]:
-        labels = [derivation.label for derivation in self.derivations]
-        return [self.derivations[index] for index in match_channels(names, labels, who="--channels")]
+    def _within_rows(self, pairs: list[Derivation]) -> list[Derivation]:
+        """Drop the pairs that run from the end of a grid's row to the start of the next, where a recording tells."""
+        found = [
+            find_rows({label: each.recording.channels[columns[label]] for label in self.electrodes})
+            for each, columns in zip(self.recordings, self._columns, strict=True)
+        ]
+        ends = {label for rows in found for label in rows.ends}
+        if across := [pair.label for pair in pairs if pair.plus in ends]:
+            self._note(f"Left out {format_labels(across, most=len(across))}: from one row of a grid to the next.")
+        if unknown := [name for name in found[0].unknown if all(name in rows.unknown for rows in found)]:
+            self._note(
+                f"{format_labels(unknown)}: this seems to be a grid, so some pairs may join the ends of its rows. Give "
+                "the contacts' positions in electrodes.tsv, or name the pairs to use with --channels."
+            )
+        return [pair for pair in pairs if pair.plus not in ends]
 
     def _note(self, text: str) -> None:
         if text not in self.notes:
