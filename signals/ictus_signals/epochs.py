@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ictus_signals.lanes import kernel, lane_array
+from ictus_signals.lanes import WIDTH, kernel, lane_array, load, store
 from ictus_signals.preparation import Preparer
 from ictus_signals.resampling import Resampler
 from ictus_signals.stream import Samples
@@ -68,7 +68,7 @@ class Epocher:
         self._started = False
         self._hop = hop_s * rate_hz
         self._picks = np.array(picks, np.intp)
-        self._scales = np.array(scales, np.float32)
+        self._scales = np.array([scales], np.float32)
         self._preparer = preparer
         same_rate = abs(rate_hz / target_hz - 1) <= RATE_TOLERANCE
         self._resampler = None if same_rate else Resampler(rate_hz, target_hz, n_channels=len(picks))
@@ -149,7 +149,13 @@ class Epocher:
 def _gather(
     samples: Samples, start: int, count: int, picks: NDArray[np.intp], scales: Samples, rows: Samples, first: int
 ) -> None:
+    n, in_order = len(picks), True
+    for column in range(n):
+        in_order &= picks[column] == column
+    n_whole = n // WIDTH * WIDTH if in_order else 0
     for t in range(count):
-        source, target = samples[start + t], rows[first + t]
-        for column in range(len(picks)):
-            target[column] = source[np.uintp(picks[column])] * scales[column]
+        for lane in range(0, n_whole, WIDTH):
+            store(rows, first + t, lane, load(samples, start + t, lane) * load(scales, 0, lane))
+        for column in range(np.uintp(n_whole), np.uintp(n)):
+            value = samples[np.uintp(start + t), np.uintp(picks[column])]
+            rows[np.uintp(first + t), column] = value * scales[0, column]

@@ -210,3 +210,20 @@ def log10(x: Any) -> Any:
     z2 = z * z
     natural = 2 * z * (1 + z2 * (1 / 3 + z2 * (1 / 5 + z2 * (1 / 7 + z2 * (1 / 9)))))
     return natural * math.log10(math.e) + (_exponent(x) - 126.5) * math.log10(2)
+
+
+_floor = _llvm("floor")
+_power_of_two = _unary(
+    lambda builder, x: builder.bitcast(
+        builder.shl(builder.add(builder.fptosi(x, _INTEGERS), _INTEGERS(127)), _INTEGERS(23)), _VECTOR
+    )
+)
+
+
+@kernel
+def exp10(x: Any) -> Any:
+    """Ten to the power of lanes from -37 to 37, by Taylor's series on what the nearest power of two leaves."""
+    doublings = _floor(x * math.log2(10) + 0.5)
+    z = (x - doublings * math.log10(2)) * math.log(10)
+    rest = 1 + z * (1 + z * (1 / 2 + z * (1 / 6 + z * (1 / 24 + z * (1 / 120 + z * (1 / 720))))))
+    return rest * _power_of_two(doublings)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ictus_signals.lanes import (
     WIDTH,
     absolute,
+    below,
     column_mean,
     equal,
     kernel,
@@ -38,6 +39,8 @@ _HUM_ROUGHNESS = 1.6
 _REPEATING = 0.8
 _SHORTEST_PERIOD, _COMPARED = 8, 120
 """In samples."""
+_ROWS_AT_ONCE = 32
+"""So many are taken on every channel before the next, since a dense epoch does not fit the processor's cache."""
 _CLIPPED_FOR_S = 60.0
 """Heavy clipping that outlasts this is an amplifier's range, not a seizure's size."""
 _RECOVERY = 6.0
@@ -97,24 +100,29 @@ def _mains_tones(rate_hz: float, n_samples: int) -> Samples:
 @kernel
 def _contact(raw: Samples) -> Samples:
     """Rows: the longest constant run, and the samples that stay at the epoch's maximum or minimum, as shares."""
-    shares = scratch(2, raw.shape[1])
+    state = scratch(6, raw.shape[1])
+    state[:] = 0
     for lane in range(0, raw.shape[1], WIDTH):
-        previous = highest = lowest = load(raw, 0, lane)
-        run = longest = railed = splat(0)
-        for t in range(1, len(raw)):
-            x = load(raw, t, lane)
-            highest, lowest = larger(x, highest), smaller(x, lowest)
-            run = (run + 1) * equal(x, previous)
-            longest = larger(run, longest)
-            previous = x
-        previous = load(raw, 0, lane)
-        for t in range(1, len(raw)):
-            x = load(raw, t, lane)
-            railed += equal(x, previous) * (equal(x, highest) + equal(x, lowest))
-            previous = x
-        store(shares, 0, lane, longest / (len(raw) - 1))
-        store(shares, 1, lane, railed / (len(raw) - 1))
-    return shares
+        store(state, 4, lane, load(raw, 0, lane))
+        store(state, 5, lane, load(raw, 0, lane))
+    for first in range(1, len(raw), _ROWS_AT_ONCE):
+        for lane in range(0, raw.shape[1], WIDTH):
+            longest, at_top, at_bottom = load(state, 0, lane), load(state, 1, lane), load(state, 2, lane)
+            run, highest, lowest = load(state, 3, lane), load(state, 4, lane), load(state, 5, lane)
+            previous = load(raw, first - 1, lane)
+            for t in range(first, min(first + _ROWS_AT_ONCE, len(raw))):
+                x = load(raw, t, lane)
+                held = equal(x, previous)
+                run = run * held + held
+                at_top = at_top * (1 - below(highest, x)) + held * equal(x, highest)
+                at_bottom = at_bottom * (1 - below(x, lowest)) + held * equal(x, lowest)
+                longest, highest, lowest, previous = larger(run, longest), larger(x, highest), smaller(x, lowest), x
+            for row, value in enumerate((longest, at_top, at_bottom, run, highest, lowest)):
+                store(state, row, lane, value)
+    for lane in range(0, raw.shape[1], WIDTH):
+        store(state, 0, lane, load(state, 0, lane) / (len(raw) - 1))
+        store(state, 1, lane, (load(state, 1, lane) + load(state, 2, lane)) / (len(raw) - 1))
+    return state
 
 
 @kernel

@@ -21,7 +21,7 @@ def polyphase_taps(up: int, down: int) -> Samples:
     """Return a Kaiser-windowed sinc as phases × taps, the oldest sample's tap first."""
     half = ZERO_CROSSINGS * max(up, down)
     impulse = np.sinc(np.arange(-half, half + 1) / max(up, down)) * np.kaiser(2 * half + 1, _KAISER_BETA)
-    n_taps = -(-len(impulse) // (8 * up)) * 8  # the kernel takes eight at a time
+    n_taps = -(-len(impulse) // (4 * up)) * 4  # the kernel takes four at a time
     phases = np.pad(impulse, (0, n_taps * up - len(impulse))).reshape(n_taps, up).T[:, ::-1]
     # Unit gain in every phase, or an amplifier's DC offset would come out as a tone.
     return np.ascontiguousarray(phases / phases.sum(axis=1, keepdims=True), np.float32)
@@ -80,15 +80,11 @@ def _filter(samples: Samples, history: Samples, taps: Samples, offset: int, down
 
 @kernel
 def _weighted_sum(strip: Samples, start: int, taps: Samples, phase: int) -> Any:
-    a = b = c = d = e = f = g = h = splat(0)  # eight sums, so that no addition waits for the one before
-    for eighth in range(taps.shape[1] // 8):
-        k = 8 * eighth
+    a = b = c = d = splat(0)  # so that no addition waits for the last; more would not fit AVX2's registers
+    for quarter in range(taps.shape[1] // 4):
+        k = 4 * quarter
         a += load(strip, start + k, 0) * taps[phase, k]
         b += load(strip, start + k + 1, 0) * taps[phase, k + 1]
         c += load(strip, start + k + 2, 0) * taps[phase, k + 2]
         d += load(strip, start + k + 3, 0) * taps[phase, k + 3]
-        e += load(strip, start + k + 4, 0) * taps[phase, k + 4]
-        f += load(strip, start + k + 5, 0) * taps[phase, k + 5]
-        g += load(strip, start + k + 6, 0) * taps[phase, k + 6]
-        h += load(strip, start + k + 7, 0) * taps[phase, k + 7]
-    return ((a + b) + (c + d)) + ((e + f) + (g + h))
+    return (a + b) + (c + d)

@@ -51,15 +51,18 @@ def _follow(
             continue
         slot, count = n_kept[channel] % _N_KEPT, min(n_kept[channel] + 1, _N_KEPT)
         for row in range(N_LEVELS):
-            ring, ordered, new = kept[channel, 0, row], kept[channel, 1, row], levels[row, channel]
-            hole = count - 1 if n_kept[channel] < _N_KEPT else np.searchsorted(ordered, ring[slot])
-            while hole > 0 and ordered[hole - 1] > new:
-                ordered[hole] = ordered[hole - 1]
-                hole -= 1
-            while hole < count - 1 and ordered[hole + 1] < new:
-                ordered[hole] = ordered[hole + 1]
-                hole += 1
-            ring[slot] = ordered[hole] = new
+            ordered, old, new = kept[channel, 1, row], kept[channel, 0, row, slot], levels[row, channel]
+            n_sorted = min(n_kept[channel], _N_KEPT)
+            hole = place = 0
+            for index in range(n_sorted):  # counting has no branch to mispredict, and so beats a search
+                hole, place = hole + (ordered[index] < old), place + (ordered[index] < new)
+            hole = hole if n_sorted == _N_KEPT else n_sorted
+            place -= hole < place
+            for index in range(np.uintp(hole), np.uintp(place)):
+                ordered[index] = ordered[index + np.uintp(1)]
+            for index in range(hole, place, -1):
+                ordered[np.uintp(index)] = ordered[np.uintp(index - 1)]
+            kept[channel, 0, row, slot] = ordered[place] = new
             for which, share in enumerate(_QUANTILES):
                 quantiles[channel, which, row] = ordered[int(share * count)]
         n_kept[channel] += 1

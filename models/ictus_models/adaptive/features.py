@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from ictus_models.adaptive.background import HIGH, LOW, N_TO_LEARN, Background
 from ictus_models.adaptive.measures import N_BANDS, N_BINS, Measures
-from ictus_models.adaptive.rises import N_RECENT_SPECTRA, N_TRAITS, SALIENCE, TRAITS, describe
-from ictus_signals.lanes import kernel
+from ictus_models.adaptive.rises import N_RECENT_SPECTRA, N_TRAITS, SALIENCE, TRAITS, describe, spectral_rises
+from ictus_signals.lanes import kernel, lane_array
 from ictus_signals.stream import Samples
 
 HOP_S = 0.5
@@ -56,7 +56,7 @@ class LeaderFeatures:
         self._measures = Measures(rate_hz, n_channels)
         self._background = Background(n_channels)
         self._traits = np.zeros((n_channels, _N_REMEMBERED, N_TRAITS), np.float32)
-        self._spectra = np.zeros((n_channels, N_RECENT_SPECTRA, N_BINS), np.float32)
+        self._spectra = lane_array(N_RECENT_SPECTRA * N_BINS, n_channels)
         self._n_described = np.zeros(n_channels, np.int64)
         self._standing = np.zeros((n_channels, N_TRAITS), np.float32)
 
@@ -87,11 +87,14 @@ def _lead(
 ) -> tuple[NDArray[np.intp], Samples]:
     levels, shapes, spectrum, slopes = measures
     traits, spectra, standing = memory
+    slots = np.empty(len(usable), np.int64)
+    for channel in range(len(usable)):
+        slots[channel] = n_described[channel] % N_RECENT_SPECTRA if usable[channel] else -1
+    peaks = spectral_rises(spectrum, quantiles, slots, spectra)
     for channel in range(len(usable)):
         if usable[channel]:
-            n = n_described[channel]
-            now, earlier = traits[channel, n % _N_REMEMBERED], spectra[channel, n % N_RECENT_SPECTRA]
-            describe(levels, shapes, spectrum, channel, quantiles[channel], earlier, now)
+            now = traits[channel, n_described[channel] % _N_REMEMBERED]
+            describe(levels, shapes, peaks, channel, quantiles[channel], now)
             for row in range(N_TRAITS):
                 standing[channel, row] += HOP_S / _LEADING_S * (now[row] - standing[channel, row])
             n_described[channel] += 1
@@ -123,8 +126,9 @@ def _course(ring: Samples, n: int, out: Samples) -> int:
     """Write the latest traits and their course, and return the number of values."""
     past = np.empty((N_TRAITS, _N_REMEMBERED), np.float32)
     for age in range(_N_REMEMBERED):
+        slot = (n - 1 - age) % _N_REMEMBERED
         for trait in range(N_TRAITS):
-            past[trait, age] = ring[(n - 1 - age) % _N_REMEMBERED, trait]
+            past[trait, age] = ring[slot, trait]
     for trait in range(N_TRAITS):
         out[trait], out[N_TRAITS + trait] = past[trait, 0], past[trait, :_N_RECENT].mean()
     at, half = 2 * N_TRAITS, _N_RECENT // 2

@@ -76,7 +76,8 @@ def _tables(rate_hz: float) -> tuple[Samples, NDArray[np.intp], NDArray[np.intp]
     since_s = ((starts - first)[:, None] + np.arange(n_taps) - n_taps / 2) / rate_hz
     taps = np.sinc(2 * _SMOOTH_CUTOFF_HZ * since_s) * np.cos(np.pi * since_s * rate_hz / n_taps) ** 2
     taps /= taps.sum(axis=1, keepdims=True)
-    return fourier_table(n_samples, int(edges.max()), tapered=True), edges, starts, taps.astype(np.float32)
+    paired = np.pad(taps, ((0, 0), (0, n_taps % 2))).astype(np.float32)
+    return fourier_table(n_samples, int(edges.max()), tapered=True), edges, starts, paired
 
 
 @kernel
@@ -92,7 +93,9 @@ def _measure(
     slopes: Samples,
 ) -> None:
     power = power_spectrum(epoch, len(epoch), table)
-    smooth, slope = scratch(_N_SLOPES + 1, WIDTH), scratch(_N_SLOPES, WIDTH)
+    centred, smooth = scratch(len(epoch) + 1, WIDTH), scratch(_N_SLOPES + 1, WIDTH)
+    slope = scratch(_N_SLOPES, WIDTH)
+    centred[-1] = 0
     for lane in range(0, epoch.shape[1], WIDTH):
         for band in range(N_BANDS):
             total = splat(0)
@@ -103,11 +106,14 @@ def _measure(
             store(spectrum, row, lane, load(power, row, lane) + FLOOR)
         _shares(power, lane, shapes)
         offset = column_mean(epoch, lane)
+        for t in range(len(epoch)):
+            store(centred, t, 0, load(epoch, t, lane) - offset)
         for t in range(len(smooth)):
-            total = splat(0)
-            for k in range(taps.shape[1]):
-                total += (load(epoch, starts[t] + k, lane) - offset) * taps[t, k]
-            store(smooth, t, 0, total)
+            even = odd = splat(0)
+            for pair in range(taps.shape[1] // 2):
+                even += load(centred, starts[t] + 2 * pair, 0) * taps[t, 2 * pair]
+                odd += load(centred, starts[t] + 2 * pair + 1, 0) * taps[t, 2 * pair + 1]
+            store(smooth, t, 0, even + odd)
         for t in range(_N_SLOPES):
             store(slope, t, 0, load(smooth, t + 1, 0) - load(smooth, t, 0))
         _envelope(slope, lane, levels, shapes)
@@ -189,21 +195,36 @@ def _regularities(slope: Samples, lane: int, shapes: Samples) -> None:
 @kernel
 def _repetition(series: Samples) -> tuple[Any, Any]:
     """Return the highest autocorrelation beyond the first negative one, and its lag."""
-    energy = splat(FLOOR * FLOOR)
+    products = _lagged_products(series)
+    energy = load(products, 0, 0) + FLOOR * FLOOR
     height = crossed = splat(0)
     best_lag = splat(_LONGEST_LAG)
     for lag in range(_LONGEST_LAG + 1):
-        even = odd = splat(0)
         n_pairs = (len(series) - lag) // 2
-        for pair in range(n_pairs):
-            even += load(series, 2 * pair, 0) * load(series, 2 * pair + lag, 0)
-            odd += load(series, 2 * pair + 1, 0) * load(series, 2 * pair + 1 + lag, 0)
-        if lag == 0:
-            energy += even + odd
         # Halfway to unbiased, so that of two equal peaks the first wins.
-        value = (even + odd) / energy * math.sqrt(len(series) / (2 * n_pairs))
+        value = load(products, lag, 0) / energy * math.sqrt(len(series) / (2 * n_pairs))
         crossed = larger(crossed, below(value, 0))
         better = below(height, value) * crossed
         height += better * (value - height)
         best_lag += better * (lag - best_lag)
     return height, best_lag
+
+
+@kernel
+def _lagged_products(series: Samples) -> Samples:
+    """Return the sum of products at each lag, over an even number of samples. Six lags share each sample's load."""
+    n, products = len(series), scratch(_LONGEST_LAG + 6, WIDTH)
+    for lag in range(0, _LONGEST_LAG + 1, 6):
+        a = b = c = d = e = f = splat(0)
+        shared = (n - lag - 5) // 2 * 2
+        for t in range(shared):
+            x = load(series, t, 0)
+            a, b = a + x * load(series, t + lag, 0), b + x * load(series, t + lag + 1, 0)
+            c, d = c + x * load(series, t + lag + 2, 0), d + x * load(series, t + lag + 3, 0)
+            e, f = e + x * load(series, t + lag + 4, 0), f + x * load(series, t + lag + 5, 0)
+        for more, total in enumerate((a, b, c, d, e, f)):
+            rest = splat(0)
+            for t in range(shared, (n - lag - more) // 2 * 2):
+                rest += load(series, t, 0) * load(series, t + lag + more, 0)
+            store(products, lag + more, 0, total + rest)
+    return products

@@ -1,13 +1,28 @@
 """How each channel's latest epoch stands against its background."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ictus_models.adaptive.background import HIGH, LOW, MIDDLE
 from ictus_models.adaptive.measures import BANDS_HZ, LEVELS, N_BANDS, N_BINS, N_LEVELS, N_SHAPES, SHAPES
-from ictus_signals.lanes import kernel
+from ictus_signals.lanes import (
+    WIDTH,
+    absolute,
+    below,
+    equal,
+    exp10,
+    kernel,
+    larger,
+    load,
+    log10,
+    root,
+    scratch,
+    splat,
+    store,
+)
 from ictus_signals.stream import Samples
 
 TRAITS = (
@@ -30,16 +45,8 @@ _PLACES = np.minimum(np.interp(_LOG_HZ, _CENTRES, np.arange(len(_CENTRES))), len
 
 
 @kernel
-def describe(
-    levels: Samples,
-    shapes: Samples,
-    spectrum: Samples,
-    channel: int,
-    quantiles: Samples,
-    earlier: Samples,
-    out: Samples,
-) -> None:
-    """Write one channel's `TRAITS`. `earlier` holds its spectral rise of two seconds ago, and is given the present."""
+def describe(levels: Samples, shapes: Samples, peaks: Samples, channel: int, quantiles: Samples, out: Samples) -> None:
+    """Write one channel's `TRAITS`. `peaks` is what `spectral_rises` has returned."""
     for row in range(N_LEVELS):
         out[row] = levels[row, channel] - quantiles[LOW, row]
     new_rhythm = new_fast = rise = -math.inf
@@ -59,7 +66,8 @@ def describe(
     out[at] = levels[N_BANDS, channel] - quantiles[HIGH, N_BANDS]
     out[at + 1], out[at + 2], out[at + 3], out[at + 4] = new_rhythm, new_fast, fall, fast + fall
     out[at + 5] = (out[2] + out[3] + out[4] + out[5]) / 4 - (out[8] + out[9]) / 2
-    _spectral_rise(spectrum, channel, quantiles[MIDDLE], earlier, out[at + 6 :])
+    for row in range(len(peaks)):
+        out[at + 6 + row] = peaks[row, channel]
     rhythmic = rise + 0.5 * out[N_BANDS] + 1.5 * shapes[_REGULARITY, channel]
     out[SALIENCE] = max(rhythmic, min(fast, 2.0) + 2 * min(fall, 1.0))
     for row in range(N_SHAPES):
@@ -67,34 +75,54 @@ def describe(
 
 
 @kernel
-def _spectral_rise(spectrum: Samples, channel: int, usual: Samples, earlier: Samples, out: Samples) -> None:
-    """Describe the spectrum from 2 Hz up, divided by the background's."""
-    ratio: NDArray[np.float64] = np.zeros(N_BINS + 2)
-    total = mean_log_hz = 0.0
+def spectral_rises(spectrum: Samples, quantiles: Samples, slots: NDArray[np.int64], earlier: Samples) -> Samples:
+    """Describe each channel's spectrum from 2 Hz up, divided by its background's, in six rows.
+
+    `earlier` holds `N_RECENT_SPECTRA` such shapes. A channel's slot, unless it is -1, is read and given the present.
+    """
+    peaks, ratio, usual = scratch(6, len(slots)), scratch(N_BINS + 1, WIDTH), scratch(N_BANDS + 1, WIDTH)
+    ratio[:], usual[:] = 0, 0
+    for lane in range(0, len(slots), WIDTH):
+        for column in range(min(WIDTH, len(slots) - lane)):
+            for band in range(N_BANDS):
+                usual[band, column] = quantiles[lane + column, MIDDLE, band]
+            usual[N_BANDS, column] = slots[lane + column]
+        total = mean_log_hz = splat(0)
+        for row in range(_FIRST_BIN, N_BINS):
+            band = int(_PLACES[row])
+            low, high = load(usual, band, 0), load(usual, band + 1, 0)
+            rise = load(spectrum, row, lane) * exp10((low - high) * (_PLACES[row] - band) - low)
+            store(ratio, row, 0, rise)
+            total, mean_log_hz = total + rise, mean_log_hz + rise * _LOG_HZ[row]
+        top, height, spread, persistence = _shape(ratio, total, load(usual, N_BANDS, 0), earlier, lane)
+        near = weighted = splat(0)
+        for row in range(_FIRST_BIN, N_BINS):
+            rise = load(ratio, row, 0) * below(absolute(top - row), 2.5)
+            near, weighted = near + rise, weighted + rise * ((row + 1) / 2)
+        frequency, flatness = log10(weighted / near) * math.log(10), spread * spread / (N_BINS - _FIRST_BIN)
+        for row, value in enumerate((log10(height), near / total, frequency, mean_log_hz / total, flatness)):
+            store(peaks, row, lane, value)
+        store(peaks, 5, lane, persistence)
+    return peaks
+
+
+@kernel
+def _shape(ratio: Samples, total: Any, slot: Any, earlier: Samples, lane: int) -> tuple[Any, Any, Any, Any]:
+    """Return the smoothed peak's bin and height, the sum of the shares' roots, and the likeness to before."""
+    centred, per_total, top = scratch(N_BINS, WIDTH), 1 / total, splat(_FIRST_BIN)
+    height = energy = spread = likeness = splat(0)
     for row in range(_FIRST_BIN, N_BINS):
-        band = int(_PLACES[row])
-        expected = usual[band] + (_PLACES[row] - band) * (usual[band + 1] - usual[band])
-        ratio[row] = spectrum[row, channel] * math.exp(-2.302585 * expected)
-        total += ratio[row]
-        mean_log_hz += ratio[row] * _LOG_HZ[row]
-    top, height = _FIRST_BIN, 0.0
-    overlap = energy = spread = 0.0
-    for row in range(_FIRST_BIN, N_BINS):
-        smooth = (ratio[row - 1] + 2 * ratio[row] + ratio[row + 1]) / 4
-        if smooth > height:
-            top, height = row, smooth
-        share = smooth / total
-        spread += math.sqrt(share)
-        centred = share - 1 / (N_BINS - _FIRST_BIN)
-        energy += centred * centred
-        overlap += centred * earlier[row]
-        earlier[row] = centred
-    norm = math.sqrt(energy) + 1e-9
-    for row in range(_FIRST_BIN, N_BINS):
-        earlier[row] /= norm
-    near = weighted = 0.0
-    for row in range(top - 2, top + 3):
-        near += ratio[row]
-        weighted += ratio[row] * (row + 1) / 2
-    out[0], out[1], out[2] = math.log10(height), near / total, math.log(weighted / near)
-    out[3], out[4], out[5] = mean_log_hz / total, spread * spread / (N_BINS - _FIRST_BIN), overlap / norm
+        smooth = (load(ratio, row - 1, 0) + 2 * load(ratio, row, 0) + load(ratio, row + 1, 0)) * 0.25
+        top, height = larger(top, below(height, smooth) * row), larger(smooth, height)
+        share = smooth * per_total
+        excess = share - 1 / (N_BINS - _FIRST_BIN)
+        store(centred, row, 0, excess)
+        spread, energy = spread + root(share), energy + excess * excess
+    per_norm = 1 / (root(energy) + 1e-9)
+    for place in range(N_RECENT_SPECTRA):
+        chosen = equal(slot, place)
+        for row in range(_FIRST_BIN, N_BINS):
+            new, old = load(centred, row, 0) * per_norm * chosen, load(earlier, place * N_BINS + row, lane)
+            likeness += new * old
+            store(earlier, place * N_BINS + row, lane, new + old * (1 - chosen))
+    return top, height, spread, likeness
