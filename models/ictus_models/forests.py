@@ -1,8 +1,7 @@
 """Rewriting a graph's forests for ONNX's newer tree operator, just before ONNX Runtime opens it.
 
-A session keeps its graph, and the older operator has a string for every node. Freeing millions of those holds the
-interpreter for a quarter of a second. The newer operator has only arrays, but one number for each leaf; so here that
-number is the leaf's row in a table of votes.
+The older operator has a string for every node, and a session keeps half as much again for it. The newer one has
+only arrays, but one number for each leaf; so here that number is the leaf's row in a table of votes.
 """
 
 from typing import Any
@@ -14,7 +13,7 @@ from ictus_models.graph_check import onnx
 
 _DOMAIN, _VERSION, _IR_VERSION = "ai.onnx.ml", 5, 10
 _LEAST_NODES = 30_000
-"""A smaller forest is freed in a millisecond, and runs faster as it is."""
+"""A smaller forest runs faster as it is."""
 _MOST_LEAVES = 2**24
 """What float32 can count."""
 _ENDINGS = {b"NONE": "Identity", b"SOFTMAX": "Softmax", b"LOGISTIC": "Sigmoid"}
@@ -89,17 +88,17 @@ def _add_forest(graph: Any, old: Any) -> None:
             raise ValueError
         votes = np.hstack([-votes[:, :1], votes[:, :1]])
         base[0] = (ending == "Identity") - base[1]
-    for suffix, array in (("votes", votes), ("base", base), ("axis", np.array([1], np.int64))):
-        _fill(graph.initializer.add(name=f"{name}/{suffix}"), array)
     steps: list[tuple[str, list[str], dict[str, int]]] = [
         ("Cast", [f"{name}/leaves"], {"to": onnx.TensorProto.INT32}),
         ("Gather", [f"{name}/votes", f"{name}/Cast"], {}),
         ("ReduceSum", [f"{name}/Gather", f"{name}/axis"], {"keepdims": 0}),
-        ("Add", [f"{name}/ReduceSum", f"{name}/base"], {}),
     ]
+    votes[trees[is_leaf] == 0] += base  # one leaf of the first tree always counts
+    for suffix, array in (("votes", votes), ("axis", np.array([1], np.int64))):
+        _fill(graph.initializer.add(name=f"{name}/{suffix}"), array)
     for operator, inputs, options in steps:
         _set(graph.node.add(op_type=operator, input=inputs, output=[f"{name}/{operator}"]), **options)
-    graph.node.add(op_type=ending, input=[f"{name}/Add"], output=[name])
+    graph.node.add(op_type=ending, input=[f"{name}/ReduceSum"], output=[name])
 
 
 def _set(node: Any, **values: int | list[int] | NDArray[Any]) -> None:

@@ -4,6 +4,8 @@ import os
 
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # its Linux wheels upload usage data unless this is set before the import
 
+import contextlib
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +18,45 @@ from ictus_models.graph_check import check_graph
 
 INPUT, OUTPUT = "features", "probabilities"
 
+_WORTH_REPACKING_BYTES = 2**20
+_OWN_FORMAT = b"ORTM"
+
 
 def runnable(graph: bytes) -> bytes:
-    """Check a stored graph, and return the form in which it is run."""
+    """Check a stored graph, and return the form in which it is run.
+
+    That is ONNX Runtime's own format, if the graph is large: a session keeps all of an ONNX file, and none of that.
+    """
     check_graph(graph)
-    return lean(graph)
+    plain = lean(graph)
+    if len(graph) >= _WORTH_REPACKING_BYTES:
+        # The disk may be full. If the graph is at fault instead, opening it will say so.
+        with contextlib.suppress(Exception), tempfile.TemporaryDirectory(prefix="ictus-") as folder:
+            source, target, options = Path(folder, "graph.onnx"), Path(folder, "graph.ort"), _options()
+            source.write_bytes(plain)
+            options.optimized_model_filepath = str(target)
+            _session(source, options)
+            return target.read_bytes()
+    return plain
+
+
+def _options() -> onnxruntime.SessionOptions:
+    options = onnxruntime.SessionOptions()
+    # One epoch is too little work to share, and idle worker threads would spin.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    options.enable_cpu_mem_arena = False  # it would keep the largest batch's memory, in every bed's session
+    return options
+
+
+def _session(source: bytes | Path, options: onnxruntime.SessionOptions) -> onnxruntime.InferenceSession:
+    if isinstance(source, Path):
+        with source.open("rb") as file:
+            is_own = file.read(8).endswith(_OWN_FORMAT)
+        options.add_session_config_entry("session.load_model_format", "ORT" if is_own else "ONNX")
+    session = onnxruntime.InferenceSession(source, options, providers=["CPUExecutionProvider"], enable_fallback=False)
+    session._model_bytes = None  # kept only for falling back to another provider
+    return session
 
 
 class OnnxClassifier:
@@ -29,16 +65,8 @@ class OnnxClassifier:
     def __init__(self, graph: bytes | Path, *, n_features: int, n_classes: int) -> None:
         """A path is of a file that holds what `runnable` returned. Opening that holds up no other thread."""
         source = graph if isinstance(graph, Path) else runnable(graph)
-        options = onnxruntime.SessionOptions()
-        # One epoch is too little work to share, and idle worker threads would spin.
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        options.enable_cpu_mem_arena = False  # it would keep the largest batch's memory, in every bed's session
         try:
-            self._session = onnxruntime.InferenceSession(
-                source, options, providers=["CPUExecutionProvider"], enable_fallback=False
-            )
-            self._session._model_bytes = None  # kept only for falling back to another provider
+            self._session = _session(source, _options())
             trial = self.predict(np.zeros((1, n_features), np.float32))
         except Exception as error:  # ONNX Runtime's errors share no base class
             raise ModelError(

@@ -192,7 +192,7 @@ class Registry:
             names.check_portable(name, [BUILT_IN, *self._offers, *self.damaged])
 
     def _offer(self, path: Path) -> Offer:
-        return Offer(path.stem, path, self._copies / f"{secrets.token_hex(8)}.onnx", self._max_unpacked_bytes)
+        return Offer(path.stem, path, self._copies / f"{secrets.token_hex(8)}.graph", self._max_unpacked_bytes)
 
     def _take_given(self, path: Path, *, tried: bool) -> None:
         """Keep a copy, since its owner may move the file or train over it."""
