@@ -81,14 +81,16 @@ class Briefing:
         alerts = await self.alerts(stay)
         return await asyncio.to_thread(count_reviewed, self._ledger.marks(stay.id), self._ledger.runs(stay.id), alerts)
 
+    def earlier_stays(self, job: Training) -> list[Admission]:
+        """Return the patient's other stays, if a job is to learn from them."""
+        stay = self._ledger.admissions[job.admission]
+        others = (each for each in self._ledger.admissions.values() if each.id != stay.id)
+        return [each for each in others if job.request.earlier_stays and each.patient == stay.patient is not None]
+
     async def brief(self, job: Training, spool: Path, notes: list[str]) -> Brief:
         """Gather the record. Other nodes' signal is copied to `spool`, and `notes` hears of what is left out."""
         stay = self._ledger.admissions[job.admission]
-        others = [
-            each
-            for each in self._ledger.admissions.values()
-            if job.request.earlier_stays and each.patient == stay.patient is not None and each.id != stay.id
-        ]
+        others = self.earlier_stays(job)
         if job.request.earlier_stays and not others:
             notes.append("No other stay has this patient's pseudonym.")
         if away := {each.node for each in self._added.listed(stay.id)} - {self._cluster.node}:

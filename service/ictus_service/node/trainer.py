@@ -56,6 +56,8 @@ class Trainer:
         self._turn = asyncio.Lock()
         self._tasks = Tasks()
         self._jobs: dict[str, tuple[Training, asyncio.Task[None]]] = {}
+        self._learning: dict[str, Training] = {}
+        """The job that is running, by each earlier stay that it reads."""
 
     async def start(self) -> None:
         """Close the jobs that the last process left."""
@@ -133,11 +135,14 @@ class Trainer:
             discharged = isinstance(document, Admission) and document.id == job.admission and document.discharged_at
             if discharged or (isinstance(document, Erasure) and document.admission == job.admission):
                 self._fail(job, "cancelled", "the stay has ended")
+        if isinstance(document, Erasure) and (reader := self._learning.get(document.admission)):
+            self._fail(reader, "cancelled", "an earlier stay that it was learning from has been erased; train again")
 
     async def _run(self, job: Training) -> None:
         async with self._turn:
             self._worker.news = None
             self._update(job, state="running")
+            self._learning = {stay.id: job for stay in self._briefing.earlier_stays(job)}
             try:
                 await self._train(job)
             except training.NoSeizureError as error:
@@ -150,6 +155,7 @@ class Trainer:
                 _log.exception("training failed")
                 self._fail(job, "worker", "it met a fault of Ictus; see the service's log")
             finally:
+                self._learning = {}
                 self._worker.end()
                 await asyncio.to_thread(shutil.rmtree, self._spool, ignore_errors=True)
 
