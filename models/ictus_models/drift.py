@@ -10,6 +10,7 @@ from ictus_models.errors import ModelError
 from ictus_models.features.bands import BandOptions, Bands
 from ictus_models.features.base import EpochShape
 from ictus_models.manifest import Wiring
+from ictus_models.ranks import median, ranked
 from ictus_models.results import Drift
 from ictus_signals.lanes import kernel
 from ictus_signals.quality import USABLE, QualityCheck
@@ -136,20 +137,20 @@ def _follow(
     recent: Floats,
 ) -> float:
     """Return the part of the background's offset on which bands and channels agree, as they do on a gain."""
-    usable = np.flatnonzero(codes <= USABLE)
-    offsets = np.empty((len(levels), len(usable)))
+    now, offsets, count = np.empty(len(codes)), np.empty(len(levels) * len(codes)), 0
     for band in range(len(levels)):
-        for place, channel in enumerate(usable):
-            offsets[band, place] = levels[band, channel] - trained[band, channel]
-        recent[band] += fast * (np.median(offsets[band]) - recent[band])
-        for place, channel in enumerate(usable):
-            change = offsets[band, place] - background[band, channel]
-            # Bounded, and more so upwards, so that a seizure or an artefact does not carry the background away.
-            background[band, channel] += slow * (change if slow == 1 else min(max(change, -1.0), 0.5))
-            offsets[band, place] = background[band, channel]
-    ordered = np.sort(offsets.ravel())
-    skipped = int(_AGREEING_SHARE * len(ordered))
-    low, high = ordered[skipped], ordered[-1 - skipped]
+        n_usable = 0
+        for channel in range(len(codes)):
+            if codes[channel] <= USABLE:
+                now[n_usable] = levels[band, channel] - trained[band, channel]
+                change = now[n_usable] - background[band, channel]
+                # Bounded, and more so upwards, so that a seizure or an artefact does not carry the background away.
+                background[band, channel] += slow * (change if slow == 1 else min(max(change, -1.0), 0.5))
+                offsets[count] = background[band, channel]
+                n_usable, count = n_usable + 1, count + 1
+        recent[band] += fast * (median(now[:n_usable]) - recent[band])
+    skipped = int(_AGREEING_SHARE * count)
+    low, high = ranked(offsets[:count], skipped), ranked(offsets[:count], count - 1 - skipped)
     # Small signal of another shape is another state, which would look ictal if it were magnified.
     trust = min(max((1.1 - (high - low)) / 0.5, 0.0), 1.0)
     return float(min(max(max(low, 0.0) + trust * min(high, 0.0), -_MOST_CORRECTION), _MOST_CORRECTION))
@@ -158,8 +159,13 @@ def _follow(
 @kernel
 def _distance(recent: Floats, ranges: Floats, low_margin: float, excess: Floats) -> int:
     """Write how far each band is outside its range in training, and return the kind of drift that this amounts to."""
-    excess[:] = np.minimum(recent - ranges[0], 0.0) + np.maximum(recent - ranges[1], 0.0)
-    middle, sizes = np.median(excess), np.sort(np.abs(excess))
-    if (middle > _LEVEL_MARGIN or middle < -low_margin) and np.mean(excess / middle > 0.25) >= 0.8:
+    n, largest, second = len(recent), 0.0, 0.0
+    for band in range(n):
+        excess[band] = min(recent[band] - ranges[0, band], 0.0) + max(recent[band] - ranges[1, band], 0.0)
+        largest, second = max(largest, abs(excess[band])), max(second, min(largest, abs(excess[band])))
+    middle, n_alike = median(excess.copy()), 0
+    for band in range(n):
+        n_alike += excess[band] / middle > 0.25
+    if (middle > _LEVEL_MARGIN or middle < -low_margin) and n_alike / n >= 0.8:
         return _LEVEL
-    return _SPECTRUM if len(sizes) > 1 and (sizes[-1] > _ONE_BAND_MARGIN or sizes[-2] > _TWO_BANDS_MARGIN) else _NEAR
+    return _SPECTRUM if n > 1 and (largest > _ONE_BAND_MARGIN or second > _TWO_BANDS_MARGIN) else _NEAR

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ictus_models.adaptive.background import HIGH, LOW, N_TO_LEARN, Background
 from ictus_models.adaptive.measures import N_BANDS, N_BINS, Measures
 from ictus_models.adaptive.rises import N_RECENT_SPECTRA, N_TRAITS, SALIENCE, TRAITS, describe, spectral_rises
+from ictus_models.ranks import median
 from ictus_signals.lanes import kernel, lane_array
 from ictus_signals.stream import Samples
 
@@ -98,15 +99,14 @@ def _lead(
             for row in range(N_TRAITS):
                 standing[channel, row] += HOP_S / _LEADING_S * (now[row] - standing[channel, row])
             n_described[channel] += 1
-    ready = np.flatnonzero(usable & (n_seen > N_TO_LEARN))
-    leaders = ready[np.argsort(-standing[ready, SALIENCE], kind="mergesort")[:N_LEADERS]]
+    ready, leaders = _leaders(usable, n_seen, standing)
     rows = np.empty((len(leaders), _N_NAMES), np.float32)
     for place, channel in enumerate(leaders):
         row = rows[place]
         at = _course(traits[channel], n_described[channel], row)
         for trait in _SHARED:
-            row[at] = np.median(standing[ready, trait]) if place == 0 else rows[0, at]
-            row[at + 1] = standing[leaders, trait].mean() if place == 0 else rows[0, at + 1]
+            row[at] = median(_column(standing, ready, trait)) if place == 0 else rows[0, at]
+            row[at + 1] = _column(standing, leaders, trait).sum() / len(leaders) if place == 0 else rows[0, at + 1]
             at += 2
         row[at] = quantiles[channel, HIGH, N_BANDS] - quantiles[channel, LOW, N_BANDS]
         likeness = apart = 0.0
@@ -119,6 +119,31 @@ def _lead(
                 apart += abs(standing[other, _PEAK_FREQUENCY] - standing[channel, _PEAK_FREQUENCY])
         row[at + 1], row[at + 2] = likeness / max(len(leaders) - 1, 1), apart / max(len(leaders) - 1, 1)
     return leaders, rows
+
+
+@kernel
+def _leaders(
+    usable: NDArray[np.bool_], n_seen: NDArray[np.int64], standing: Samples
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the channels that can be judged, and the most salient of them in order. Of equals, the earlier leads."""
+    ready, leaders, count = np.empty(len(usable), np.intp), np.empty(N_LEADERS + 1, np.intp), 0
+    for channel in range(len(usable)):
+        if usable[channel] and n_seen[channel] > N_TO_LEARN:
+            place = min(count, N_LEADERS)
+            while place and standing[leaders[place - 1], SALIENCE] < standing[channel, SALIENCE]:
+                leaders[place] = leaders[place - 1]
+                place -= 1
+            ready[count] = leaders[place] = channel
+            count += 1
+    return ready[:count], leaders[: min(count, N_LEADERS)]
+
+
+@kernel
+def _column(standing: Samples, channels: NDArray[np.intp], trait: int) -> NDArray[np.float64]:
+    values = np.empty(len(channels))
+    for place, channel in enumerate(channels):
+        values[place] = standing[channel, trait]
+    return values
 
 
 @kernel
