@@ -16,14 +16,15 @@ from ictus_signals.errors import RateError, RecordingError
 from ictus_signals.events import Decoder, carries_events
 from ictus_signals.readers.base import Span, StoredRecording, check_rate, numbered_labels, read_exactly
 from ictus_signals.readers.options import ReadOptions
-from ictus_signals.readers.timing import find_runs, measure_rate, place_runs
+from ictus_signals.readers.timing import measure_rate, place_runs
 from ictus_signals.readers.xdf_file import Stream, index_streams, parse_numbers, parse_strings
 from ictus_signals.readers.xdf_stamps import (
     LATEST_STAMP_S,
-    exact_runs,
     line_through,
     mend_start,
     on_timeline,
+    small_losses,
+    stamped_runs,
     synchronise,
 )
 from ictus_signals.recording import Annotation, Channel
@@ -115,12 +116,13 @@ class XdfRecording(StoredRecording):
         stream, given_hz = self._stream, self.options.rate_hz
         if stream.rate_hz:
             mend_start(stamps_s, stream.rate_hz)
+        losses = small_losses(stamps_s, stream.rate_hz) if stream.rate_hz and not self.options.ignore_stamps else None
         synchronise(stamps_s, stream.clock)
         if self.options.ignore_stamps:
             rate_hz, (first_s, step) = given_hz or self._rate(None), line_through(stamps_s)
             period = step * rate_hz if step > 0 else math.nan
             return rate_hz, [Span(0.0, len(stamps_s) / rate_hz)], lambda at_s: round((at_s - first_s) / period, 6)
-        runs = (stream.rate_hz and exact_runs(stamps_s, stream.rate_hz)) or find_runs(stamps_s)
+        runs = stamped_runs(stamps_s, stream.rate_hz, losses)
         rate_hz = self._rate(measure_rate(stamps_s, runs))
         spans = place_runs(stamps_s, runs, rate_hz, self.warnings)
         if len(runs) > 3 and len(stamps_s) / len(runs) < _BROKEN_UP_S * rate_hz:

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ictus_signals.lateness import EXACT_S, JITTER_S, TICK_S, least_stair_s
+from ictus_signals.losses import Losses
 from ictus_signals.readers.base import Span
+from ictus_signals.readers.timing import find_runs, measure_rate
 
 LATEST_STAMP_S = 1e11
 _BLOCK = 1 << 18
 _LONGEST_CHUNK_S, _LEAST_UPTIME_S = 10.0, 5.0
 _OFF_GRID = 0.01
+_OFF_RATE = 0.02
 
 
 def mend_start(stamps_s: NDArray[np.float64], rate_hz: float) -> None:
@@ -25,7 +29,45 @@ def mend_start(stamps_s: NDArray[np.float64], rate_hz: float) -> None:
             head_s[:count] += leap_s - 1 / rate_hz
 
 
-def exact_runs(stamps_s: NDArray[np.float64], rate_hz: float) -> list[tuple[int, int]] | None:
+def small_losses(stamps_s: NDArray[np.float64], rate_hz: float) -> list[int] | None:
+    """Return where samples are missing among stamps that jitter or are rounded, or None if they are exact or few.
+
+    It needs the outlet's own stamps, since another clock hides their rounding.
+    """
+    if len(stamps_s) < rate_hz:
+        return None
+    if runs := _exact_runs(stamps_s, rate_hz):
+        lasts = np.array([stop - 1 for _, stop in runs[:-1]], np.intp)
+        ticks = np.array([stamps_s[lasts], stamps_s[lasts + 1] - 1 / rate_hz]) / TICK_S
+        # Rounded stamps look exact until the two clocks have drifted a tick apart.
+        if not np.any((np.abs(ticks - np.rint(ticks[0]) - [[0], [1]]) < EXACT_S / TICK_S).all(axis=0)):
+            return None
+    losses, found = Losses(rate_hz), list[int]()
+    for first in range(0, len(stamps_s), _BLOCK):
+        leaps_s = np.diff(stamps_s[first : first + _BLOCK + 1]) - 1 / rate_hz
+        seen = [loss.position for loss in losses.push(stamps_s[first : first + _BLOCK])]
+        is_short = np.minimum(leaps_s, JITTER_S).sum() * rate_hz > 5 * _OFF_RATE * len(leaps_s)
+        if is_short and (least_s := least_stair_s(leaps_s[np.abs(leaps_s) > EXACT_S], 1 / rate_hz)):
+            seen = (first + 1 + np.flatnonzero(leaps_s >= least_s)).tolist()
+        found += seen
+    return found
+
+
+def stamped_runs(stamps_s: NDArray[np.float64], rate_hz: float, losses: list[int] | None) -> list[tuple[int, int]]:
+    """Return the runs between jumps of the clock and `small_losses`."""
+    if losses is None and rate_hz and (exact := _exact_runs(stamps_s, rate_hz)):
+        return exact
+    runs = find_runs(stamps_s)
+    if losses is None:
+        return runs
+    starts = [start for start, _ in runs[1:]]
+    if abs((measure_rate(stamps_s, runs) or 0.0) / rate_hz - 1) < _OFF_RATE:
+        # `find_runs` looks at too few samples to see the jitter of long chunks.
+        starts = [start for start in starts if abs(stamps_s[start] - stamps_s[start - 1] - 1 / rate_hz) > JITTER_S]
+    return list(pairwise(sorted({0, *starts, *losses, len(stamps_s)})))
+
+
+def _exact_runs(stamps_s: NDArray[np.float64], rate_hz: float) -> list[tuple[int, int]] | None:
     """Return the runs between losses if the stamps follow the sample clock, however many are lost; or else None."""
     breaks: list[int] = []
     for first in range(0, len(stamps_s) - 1, _BLOCK):
