@@ -44,7 +44,7 @@ def prepare(folder: Path, n_alerts: int) -> None:
         f"alerts-{n_alerts}.sqlite": functools.partial(largest.write_alerts, count=n_alerts),
         "trends.sqlite": largest.write_trends,
         "record.sqlite": largest.write_record,
-        "signal.pco": largest.write_signal,
+        "signal.blocks": largest.write_signal,
     }
     for name, write in writers.items():
         if not (folder / name).exists():
@@ -115,7 +115,7 @@ def measure_all(folder: Path, state: Path, n_alerts: int, only: str) -> None:
     trend = f"/v1/streams/earlier/trend?run=long&duration_s={largest.TREND_S}&points=20000"
     signal = state / "recording" / largest.STAY / largest.RUN / file_name(0.0, time.time())
     signal.parent.mkdir(parents=True)
-    signal.symlink_to((folder / "signal.pco").resolve())
+    signal.symlink_to((folder / "signal.blocks").resolve())
     shutil.copy(folder / "record.sqlite", state)
     shutil.copy(folder / f"alerts-{n_alerts}.sqlite", state / "alerts.sqlite")
     shutil.copy(folder / "trends.sqlite", state)

@@ -106,7 +106,7 @@ def main(argv: list[str] | None = None) -> None:
 
 def size_mb(folder: Path) -> float:
     size = 0
-    for path in folder.rglob("*.pco"):
+    for path in folder.rglob("*.blocks"):
         with contextlib.suppress(FileNotFoundError):  # it has just expired
             size += path.stat().st_size
     return size / 2**20

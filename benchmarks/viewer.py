@@ -105,7 +105,7 @@ def _write_day(state: Path, hours: int) -> None:
 def _forget_files(state: Path) -> None:
     """Have the system drop the recording from memory, where it can, so that each page comes from the disk."""
     if sys.platform == "linux":
-        for path in state.rglob("*.pco"):
+        for path in state.rglob("*.blocks"):
             with path.open("rb") as file:
                 os.fdatasync(file)
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

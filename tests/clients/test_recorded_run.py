@@ -16,7 +16,7 @@ def test_each_sample_comes_once_and_in_order_however_files_overlap(tmp_path_fact
     for number, (first, n_blocks, is_pack) in enumerate(pieces):
         indexes = np.arange(first, first + 10 * n_blocks, dtype=np.float32).reshape(-1, 10, 1)
         blocks = [Block.of(LAYOUT, int(each[0, 0]), np.tile(each, 3)) for each in indexes]
-        files.append(folder / f"{number}{PACK_SUFFIX if is_pack else '.pco'}")
+        files.append(folder / f"{number}{PACK_SUFFIX if is_pack else '.blocks'}")
         files[-1].write_bytes(pack(blocks) if is_pack else LAYOUT.line() + b"".join(each.stored() for each in blocks))
         written |= set(range(first, first + 10 * n_blocks))
     run, read = RecordedRun("run", files, None), []
@@ -28,7 +28,7 @@ def test_each_sample_comes_once_and_in_order_however_files_overlap(tmp_path_fact
 
 
 def test_channels_are_those_that_a_model_on_the_bed_would_get(tmp_path):
-    (tmp_path / "0.pco").write_bytes(LAYOUT.line() + Block.of(LAYOUT, 0, np.ones((10, 3), np.float32)).stored())
+    (tmp_path / "0.blocks").write_bytes(LAYOUT.line() + Block.of(LAYOUT, 0, np.ones((10, 3), np.float32)).stored())
     signal = Signal(model="any", rate_hz=10, channels=LAYOUT.channels, rename={"ECG": "B1"}, exclude=["A1"])
-    run = RecordedRun("run", [tmp_path / "0.pco"], signal)
+    run = RecordedRun("run", [tmp_path / "0.blocks"], signal)
     assert [run.channels[index].label for index in run.eeg] == ["B1", "A2"]

@@ -160,7 +160,7 @@ def test_oldest_signal_goes_first_and_held_signal_last(tmp_path):
         return await minutes_kept(store)
 
     assert with_store(tmp_path, scenario, recording_mb=0.17, clips_mb=0.06) == ([1, 7, 8, 9], [])
-    assert sum(path.stat().st_size for path in tmp_path.rglob("*.pco")) <= 0.23 * MEGABYTE
+    assert sum(path.stat().st_size for path in tmp_path.rglob("*.blocks")) <= 0.23 * MEGABYTE
     assert with_store(tmp_path, later, recording_hours=1e-9) == [1]
     assert with_store(tmp_path, later, recording_hours=1e-9, clips_mb=0.01) == []
     assert not list(tmp_path.iterdir())
@@ -168,7 +168,7 @@ def test_oldest_signal_goes_first_and_held_signal_last(tmp_path):
 
 def test_damaged_block_costs_its_own_second(tmp_path):
     with_store(tmp_path, lambda store, _: fill(store, 1))
-    (path,) = tmp_path.rglob("*.pco")
+    (path,) = tmp_path.rglob("*.blocks")
     data = bytearray(path.read_bytes())
     data[400] ^= 1
     path.write_bytes(data)

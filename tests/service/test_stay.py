@@ -115,7 +115,7 @@ def test_a_whole_stay_loses_nothing_and_leaves_nothing_to_the_next(tmp_path, mod
         files = [path for path in tmp_path.rglob("*") if path.is_file()]
         for word in (b"Pseudonym-7", b"Seen on video", b"Stimulation", alert["id"].encode()):
             assert not [path for path in files if word in path.read_bytes()], word
-        assert {path.parts[-3] for path in files if path.suffix == ".pco"} == {second}
+        assert {path.parts[-3] for path in files if path.suffix == ".blocks"} == {second}
 
 
 def test_frozen_service_is_unmonitored_and_a_long_break_asks_who_it_is(tmp_path, model_path, patient):

@@ -12,23 +12,21 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO, Literal, NamedTuple
 
-import numpy as np
-from pcodec import ChunkConfig, DeltaSpec, standalone
 from pydantic import BaseModel, ConfigDict
 
+from ictus_service.archive import codec
 from ictus_signals.stream import Samples
 
 FILE_S = 60
 OVERHANG_S = 3
 """How far a file's last block may reach into the next minute."""
-SUFFIX, PACK_SUFFIX = ".pco", ".pack"
+SUFFIX, PACK_SUFFIX = ".blocks", ".pack"
 
 _HEAD = struct.Struct("<QII")
 """The index of the first sample, the number of samples, and the bytes of their data."""
 _SUMS = struct.Struct("<II")
 """CRC-32 of the head, and of the data."""
 _LENGTH = struct.Struct("<Q")
-_CODEC = ChunkConfig(compression_level=6, delta_spec=DeltaSpec.try_consecutive(1))
 
 
 class Layout(BaseModel):
@@ -67,11 +65,11 @@ class Block(NamedTuple):
     @classmethod
     def of(cls, layout: Layout, first: int, samples: Samples) -> "Block":
         """Compress samples × channels, bit for bit. The codec lets other threads run meanwhile."""
-        return cls(layout, first, len(samples), standalone.simple_compress(samples.T.ravel(), _CODEC))
+        return cls(layout, first, len(samples), codec.compress(samples))
 
     def samples(self) -> Samples:
         """Return samples × channels."""
-        return np.asarray(standalone.simple_decompress(self.data), np.float32).reshape(-1, self.length).T
+        return codec.decompress(self.data, length=self.length, n_channels=len(self.layout.channels))
 
     def stored(self) -> bytes:
         """Return it as it stands in a file."""

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from ictus_service.archive import codec
 from ictus_service.archive.blocks import FILE_S, Block, Layout, Source, file_name
 from ictus_service.archive.display import Inputs
 from ictus_service.archive.reading import microvolt_scales
@@ -28,6 +29,8 @@ from ictus_signals.stream import Samples
 
 _MOST_WAITING_BYTES = 256 * MEGABYTE
 _ENTRY_BYTES = 2048
+_BATCH_S, _BATCH_BYTES = 0.2, MEGABYTE // 4
+"""Small blocks wait for each other. One at a time, each would wake the thread and find its code out of the cache."""
 _BACKLOG_S = 30.0
 """Of one track. Only a replay or a stalled disk leaves this much waiting, and the heap would keep its size."""
 _SYNCS_AT_ONCE = 32
@@ -61,6 +64,7 @@ class Recordings:
 
     def __init__(self, folder: Path, settings: Settings, on_disk_fault: Callable[[str], None]) -> None:
         folder.mkdir(exist_ok=True)
+        codec.warm_up()
         self.on_spectra: Callable[[str, Minutes], None] = lambda run_id, minutes: None
         """Is told of a run's spectra, about once a minute."""
         self._analysed: set[Track] = set()
@@ -72,6 +76,8 @@ class Recordings:
         self._syncing: Future[None] | None = None
         self._unsynced: dict[Filed, None] = {}
         """The longest unsynced first."""
+        self._batch: list[tuple[Track, int, Samples, int]] = []
+        self._batch_from_bytes = 0
         self._waiting: deque[float] = deque()
         """When each block in the queue was handed in."""
         # Each counter has one thread that adds to it.
@@ -116,9 +122,14 @@ class Recordings:
         if track.done == track.queued:
             track.done = first
         track.queued = first + len(samples)
+        if not self._batch:
+            self._batch_from_bytes = self._queued_bytes
+            self._loop.call_later(_BATCH_S, self._send_batch)
         self._queued_bytes += size
         self._waiting.append(time.monotonic())
-        self._writer.submit(self._write, track, first, samples, size)
+        self._batch.append((track, first, samples, size))
+        if self._queued_bytes - self._batch_from_bytes > _BATCH_BYTES:
+            self._send_batch()
 
     def finish(self, track: Track) -> None:
         """Close a track's file. A later block opens another."""
@@ -147,6 +158,7 @@ class Recordings:
     async def caught_up(self) -> None:
         """Wait a little until all that was handed in is written. Only a replay may be held up like this."""
         if self._waiting:
+            self._send_batch()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._loop.run_in_executor(self._writer, int), 2.0)
 
@@ -174,11 +186,13 @@ class Recordings:
 
     async def close(self) -> None:
         """Finish the queued work."""
+        self._send_batch()
         await asyncio.to_thread(self._writer.shutdown)
         self._syncer.submit(self._sync, most=None)
         await asyncio.to_thread(self._syncer.shutdown)
 
     async def _ask(self, job: Callable[[], Result]) -> Result:
+        self._send_batch()
         try:
             return await asyncio.wait_for(self._loop.run_in_executor(self._writer, job), _PATIENCE_S)
         except TimeoutError:
@@ -191,7 +205,13 @@ class Recordings:
             except Exception as error:
                 self._failed(error)
 
+        self._send_batch()
         self._writer.submit(guarded)
+
+    def _send_batch(self) -> None:
+        if batch := self._batch:
+            self._batch = []
+            self._writer.submit(lambda: [self._write(*each) for each in batch])
 
     def _failed(self, error: Exception) -> None:
         if not isinstance(error, OSError):

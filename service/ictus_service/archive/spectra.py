@@ -18,6 +18,8 @@ ROW = np.dtype([("minute", "<i8"), ("seconds", "u1", _SHAPE)])
 _FLOOR_DB, _STEP_DB = -40.0, 0.5
 POWER = np.concatenate([[0.0], 10 ** ((_FLOOR_DB + _STEP_DB * np.arange(1, 256)) / 10)]).astype(np.float32)
 """µV²/Hz by the stored byte. 0 stands for no signal."""
+_VALUES_AT_ONCE = 40_000
+"""Of fewer, the calls would cost more than the arithmetic."""
 
 Minutes = dict[int, NDArray[np.uint8]]
 
@@ -29,7 +31,8 @@ class Spectrograph:
         """`columns` are those of the EEG, and `scales` make microvolts of each."""
         self.minutes: Minutes = {}
         self._rate_hz, self._length, self._columns = rate_hz, int(rate_hz), list(columns)
-        self._rest, self._next = np.empty((len(columns), 0), np.float32), 0
+        self._pieces: list[Samples] = []
+        self._first = self._next = 0
         self._window = np.hanning(self._length + 1)[:-1].astype(np.float32)
         self._gains = 2 * scales.astype(np.float64) ** 2 / (rate_hz * float(self._window @ self._window) or 1.0)
         frequencies_hz = np.arange(min(self._length // 2, int(EDGES_HZ[-1]) + 1)) * rate_hz / max(self._length, 1)
@@ -40,30 +43,41 @@ class Spectrograph:
         """Take samples × channels from an index on."""
         if not (self._columns and self._bands.any()):
             return
-        rows, length = samples.T[self._columns], self._length
-        if first == self._next and self._rest.shape[1]:
-            rows, first = np.concatenate([self._rest, rows], axis=1), first - self._rest.shape[1]
-        self._next, count = first + rows.shape[1], rows.shape[1] // length
-        self._rest = rows[:, count * length :].copy()
-        if not count:
+        if first != self._next:
+            self._analyse()
+            self._pieces, self._first = [], first
+        self._pieces.append(samples.T[self._columns])
+        self._next = first + len(samples)
+        if (self._next - self._first) * len(self._columns) >= _VALUES_AT_ONCE:
+            self._analyse()
+
+    def take(self) -> Minutes:
+        """Return what has been collected, and start afresh."""
+        self._analyse()
+        minutes, self.minutes = self.minutes, {}
+        return minutes
+
+    def _analyse(self) -> None:
+        first, length = self._first, self._length
+        if not self._pieces or not (count := (self._next - first) // length):
             return
+        rows = np.concatenate(self._pieces, axis=1)
+        self._pieces, self._first = [rows[:, count * length :].copy()], first + count * length
         frames = rows[:, : count * length].reshape(len(rows), count, length)
         with np.errstate(all="ignore"):
-            spectra = np.fft.rfft((frames - frames.mean(axis=2, keepdims=True)) * self._window)
-            power = np.abs(spectra[..., : len(self._bands)]) ** 2 * self._gains[:, None, None]
-            sound = np.isfinite(power.sum(axis=2, keepdims=True))
-            bands = np.where(sound, power, 0).sum(axis=0) / sound.sum(axis=0) @ self._bands
+            frames -= frames.mean(axis=2, keepdims=True)
+            frames *= self._window
+            spectra = np.fft.rfft(frames)[..., : len(self._bands)]
+            power = spectra.real**2 + spectra.imag**2
+            sound = np.isfinite(power.sum(axis=2))
+            power[~sound] = 0
+            bands = np.einsum("c,csf->sf", self._gains, power) / sound.sum(axis=0)[:, None] @ self._bands
             codes = np.where(bands > 0, np.clip((10 * np.log10(bands) - _FLOOR_DB) / _STEP_DB + 0.5, 1, 255), 0)
         for number, row in enumerate(codes):
             minute, second = divmod(int((first + (number + 0.5) * length) / self._rate_hz), 60)
             if minute not in self.minutes:
                 self.minutes[minute] = np.zeros(_SHAPE, np.uint8)
             self.minutes[minute][second] = row
-
-    def take(self) -> Minutes:
-        """Return what has been collected, and start afresh."""
-        minutes, self.minutes = self.minutes, {}
-        return minutes
 
 
 def write(connection: sqlite3.Connection, run_id: str, minutes: Minutes) -> None:

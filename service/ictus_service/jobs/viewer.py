@@ -4,7 +4,7 @@ import importlib
 
 import numpy as np
 
-from ictus_service.archive import display, involvement, pages, reading
+from ictus_service.archive import codec, display, involvement, pages, reading
 from ictus_service.archive.blocks import Layout
 from ictus_service.archive.display import Inputs, gather
 from ictus_service.archive.reading import Window
@@ -17,6 +17,7 @@ def warm_up() -> None:
     for name in ("archive.overview", "jobs.reports", "jobs.signal"):
         importlib.import_module(f"ictus_service.{name}")
     display.warm_up()
+    codec.warm_up()
 
 
 def page(window: Window, query: PageQuery, *, start_s: float) -> bytes:

@@ -13,7 +13,7 @@ from tests.support.stays import assert_adds_up, exact
 
 def recorded_files(folder):
     """Unlike `rglob`, this bears a folder being erased while it looks."""
-    return [name for _, _, names in os.walk(folder) for name in names if name.endswith(".pco")]
+    return [name for _, _, names in os.walk(folder) for name in names if name.endswith(".blocks")]
 
 
 async def all_that_the_broker_keeps(url):

@@ -1,0 +1,43 @@
+"""The recording's codec gives back every bit, and finds the grid of any amplifier."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from ictus_service.archive import codec
+from ictus_signals.simulator import SimulatedPatient
+
+SHAPES = array_shapes(min_dims=2, max_dims=2, max_side=40)
+COUNTS = np.round(SimulatedPatient(0, 8, 256.0).record(4) / 0.3)
+
+
+def size_against_edf(samples):
+    blocks = [np.asarray(second, np.float32) for second in np.array_split(samples, -(-len(samples) // 256))]
+    stored = [codec.compress(block) for block in blocks]
+    for block, data in zip(blocks, stored, strict=True):
+        assert codec.decompress(data, length=len(block), n_channels=block.shape[1]).tobytes() == block.tobytes()
+    return sum(map(len, stored)) / (2 * samples.size)
+
+
+@given(arrays(np.uint32, SHAPES).map(lambda bits: bits.view(np.float32)) | arrays(np.float32, SHAPES))
+def test_any_bits_come_back(samples):
+    assert size_against_edf(samples) > 0
+
+
+@given(st.floats(1e-8, 1e3), st.floats(-3000, 3000), st.sampled_from([np.float32, np.float64]))
+def test_whole_numbers_at_any_gain_and_offset_take_less_than_edf(gain, offset, precision):
+    gains = (gain * np.linspace(1, 2, 8)).astype(precision)
+    assert size_against_edf(COUNTS.astype(precision) * gains + precision(offset) * gains) < 0.9
+
+
+@pytest.mark.parametrize("offset", [0, 0.5])
+def test_floats_on_the_usual_grids_cost_no_more_than_their_whole_numbers(offset):
+    assert size_against_edf((COUNTS + offset) * 0.0976592) < 1.05 * size_against_edf(COUNTS) < 0.65
+
+
+def test_missing_samples_and_a_flat_channel_cost_little():
+    samples = COUNTS * 0.3
+    samples[100:180], samples[:, 2] = np.nan, 7.1
+    assert size_against_edf(samples) < size_against_edf(COUNTS * 0.3)
