@@ -1,4 +1,4 @@
-# Two nodes and three brokers on one machine, to try a cluster. See docs/deployment.md.
+# Three nodes and three brokers on one machine, to try a cluster. See docs/deployment.md.
 name: ictus-cluster
 
 x-node: &node
@@ -32,6 +32,10 @@ services:
     <<: *node
     ports: ["8752:8750"]
     volumes: ["node-2:/var/lib/ictus", "tokens:/etc/ictus", "kernels:/var/cache/ictus"]
+  node-3:
+    <<: *node
+    ports: ["8753:8750"]
+    volumes: ["node-3:/var/lib/ictus", "tokens:/etc/ictus", "kernels:/var/cache/ictus"]
   nats-1:
     <<: *broker
     command: [--config, /nats.conf, --name, nats-1]
@@ -52,6 +56,7 @@ configs:
 volumes:
   node-1:
   node-2:
+  node-3:
   nats-1:
   nats-2:
   nats-3:
