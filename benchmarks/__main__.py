@@ -5,6 +5,8 @@ import subprocess
 import sys
 
 NAMES = (
+    "ratios",
+    "unit",
     "engine",
     "recipes",
     "rare_state",

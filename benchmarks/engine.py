@@ -76,7 +76,8 @@ def _baselines(samples, sets):
     return [lambda epoch=epoch: job(epoch) for epoch in layouts]
 
 
-def _features(title, sets, n_channels, rate_hz):
+def race_features(sets, n_channels, rate_hz):
+    """Return the microseconds of the engine and of its baseline, having seen that they agree."""
     samples, shape = _epoch(n_channels, rate_hz)
     engine, epoch = FeatureEngine(sets, shape), as_lanes(samples)
     prepare = Resampler(rate_hz, RATE_HZ, n_channels=n_channels).push if rate_hz > RATE_HZ else lambda lanes: lanes
@@ -84,7 +85,11 @@ def _features(title, sets, n_channels, rate_hz):
     expected = reference.features(slow[:, :n_channels].T.astype(np.float64), sets)
     np.testing.assert_allclose(engine.compute(slow), expected, rtol=1e-3, atol=1e-3)
     ours_us, *theirs_us = race(lambda: engine.compute(prepare(epoch)), *_baselines(samples, sets))
-    _row(f"{title}, {n_channels} channels at {rate_hz:,} Hz", ours_us, min(theirs_us))
+    return ours_us, min(theirs_us)
+
+
+def _features(title, sets, n_channels, rate_hz):
+    _row(f"{title}, {n_channels} channels at {rate_hz:,} Hz", *race_features(sets, n_channels, rate_hz))
 
 
 def _mne_features():
@@ -126,15 +131,6 @@ def _default_decision(model, patient):
     samples = patient.record(1)
     ours_us, *theirs_us = race(_pusher(model, patient), *_baselines(samples, THREE_FAMILIES))
     _row("One `default` decision on 16 channels, against the three families alone", ours_us, min(theirs_us))
-
-
-def _adaptive_decisions():
-    print("\n| One `adaptive` decision | µs |\n| --- | --- |")
-    for n_channels, rate_hz in ((16, 400), (128, 1024)):
-        patient = ictus.SimulatedPatient(0, n_channels, rate_hz)
-        detector = ictus.load_model("adaptive").detector(rate_hz, patient.info.channels)
-        detector.push(patient.record(30))
-        print(f"| {n_channels} channels at {rate_hz:,} Hz | {race(_stream(detector.push, patient, 0.5))[0]:.0f} |")
 
 
 def _paper_pipeline(folder, patient):
@@ -186,7 +182,6 @@ def main(argv: list[str] | None = None) -> None:
         _default_decision(model, patient)
         _paper_pipeline(Path(folder), patient)
     _breakdown(model, patient)
-    _adaptive_decisions()
 
 
 if __name__ == "__main__":

@@ -4,8 +4,6 @@ import multiprocessing
 import socket
 import time
 
-import numpy as np
-
 
 def _answer(listener: socket.socket, n_bytes: int) -> None:
     with listener.accept()[0] as peer:
@@ -13,8 +11,8 @@ def _answer(listener: socket.socket, n_bytes: int) -> None:
             peer.send(b"!")
 
 
-def round_trips_ms(n_bytes: int, *, every_s: float, duration_s: float) -> dict[str, float]:
-    """Send a frame of this size at this pace, and return the percentiles of the time to a one-byte answer."""
+def round_trips_ms(n_bytes: int, *, every_s: float, duration_s: float) -> list[float]:
+    """Send a frame of this size at this pace, and return each one's time to a one-byte answer."""
     frame, times_s = bytes(n_bytes), []
     with socket.create_server(("127.0.0.1", 0)) as listener:
         answering = multiprocessing.get_context("spawn").Process(target=_answer, args=(listener, n_bytes))
@@ -29,4 +27,4 @@ def round_trips_ms(n_bytes: int, *, every_s: float, duration_s: float) -> dict[s
                 time.sleep(every_s)
         answering.join()
     # The first waits for the other process to start.
-    return dict(zip(("p50", "p99", "max"), 1e3 * np.percentile(times_s[1:], (50, 99, 100)), strict=True))
+    return [1e3 * time_s for time_s in times_s[1:]]

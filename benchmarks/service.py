@@ -80,22 +80,26 @@ def measure_start(model: Path) -> None:
     print(f"| Idle | {100 * idle:.1f}% of a core, {memory / 2**20:.0f} MB |\n", flush=True)
 
 
+def dense_latencies(model: Path, signal: Playback, *, via: str) -> tuple[dict, float]:
+    """Return a replay's report, and the median ms of bare round trips of its frames, just before and just after it."""
+    n_bytes = round(4 * signal.frame_s * signal.info.rate_hz) * len(signal.info.channels)
+    with tempfile.TemporaryDirectory() as state, Server(state, "--model", model) as server:
+        bare_ms = round_trips_ms(n_bytes, every_s=signal.frame_s, duration_s=5)
+        before_s = stolen_s()
+        with Client(server.url) as client:
+            report = play(client, signal, via=via) | {"stolen_s": stolen_s() - before_s}
+        return report, statistics.median(bare_ms + round_trips_ms(n_bytes, every_s=signal.frame_s, duration_s=5))
+
+
 def measure_dense(model: Path, duration_s: float) -> None:
-    print("| 128 channels, 5 kHz | Frame (ms) | p50 (ms) | p99 (ms) | Max (ms) | Server CPU (%) | Host took (ms) |")
+    print("| 128 channels, 5 kHz | Frame (ms) | p50 (ms) | p99 (ms) | Max (ms) | Bare TCP p50 (ms) | Host took (ms) |")
     print("| --- | --- | --- | --- | --- | --- | --- |")
     for frame_s in (0.02, 0.1):
         signal = playback(DENSE, model.stem, duration_s, frame_s=frame_s, seizure=True)
         for via, name in (("ws", "Websocket"), ("lsl", "LSL")):
-            with tempfile.TemporaryDirectory() as state, Server(state, "--model", model) as server:
-                before_s, stolen_before_s = cpu_s(server), stolen_s()
-                with Client(server.url) as client:
-                    report = play(client, signal, via=via)
-                share = (cpu_s(server) - before_s) / duration_s
-                costs = f"{100 * share:.0f} | {1e3 * (stolen_s() - stolen_before_s):.0f}"
-            print(f"| {name} | {1e3 * frame_s:.0f} | {percentiles(report)} | {costs} |", flush=True)
-        n_bytes = round(4 * frame_s * DENSE.info.rate_hz) * len(DENSE.info.channels)
-        bare = {"latency_ms": round_trips_ms(n_bytes, every_s=frame_s, duration_s=duration_s / 2)}
-        print(f"| Bare TCP round trip | {1e3 * frame_s:.0f} | {percentiles(bare)} | – | – |", flush=True)
+            report, bare_ms = dense_latencies(model, signal, via=via)
+            floor = f"{bare_ms:.2f} | {1e3 * report['stolen_s']:.0f}"
+            print(f"| {name} | {1e3 * frame_s:.0f} | {percentiles(report)} | {floor} |", flush=True)
     print()
 
 

@@ -9,10 +9,11 @@ import bisect
 import contextlib
 import gc
 import heapq
+import itertools
 import sys
 import time
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ictus.replay.measures import percentiles_ms, summarise
@@ -31,9 +32,17 @@ _PATIENCE_S = 30.0
 
 
 def run_load(
-    client: Client, playback: Playback, *, copies: int, say: Callable[[str], None] = lambda _: None
+    client: Client,
+    playback: Playback,
+    *,
+    copies: int,
+    say: Callable[[str], None] = lambda _: None,
+    models: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Play `copies` streams at once, spread over the client's nodes, and return the report. All is held in memory."""
+    """Play `copies` streams at once, spread over the client's nodes, and return the report. All is held in memory.
+
+    The streams take `models` in turn, if there are any, in place of the playback's.
+    """
     factory = None
     if sys.platform != "win32":
         import resource
@@ -45,14 +54,14 @@ def run_load(
         with contextlib.suppress(ValueError):  # beyond the hard limit, opening the sockets says so
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, copies + 256), hard))
     with asyncio.Runner(loop_factory=factory) as runner:
-        return runner.run(_Load(client, playback).run(copies, say))
+        return runner.run(_Load(client, playback).run(copies, models or [playback.model], say))
 
 
 class _Copy:
     """One stream of the load."""
 
-    def __init__(self, load: "_Load", stream_id: str) -> None:
-        self.stream_id = stream_id
+    def __init__(self, load: "_Load", stream_id: str, model: str) -> None:
+        self.stream_id, self.model = stream_id, model
         self.start_s = 0.0
         self.wire: Wire | None = None
         self.ready: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -66,7 +75,7 @@ class _Copy:
                 self.wire = await Wire.connect(self._load.client.address, url, path, self._receive)
                 await self._unless_closed(self.wire.opened)
                 self.wire.send(
-                    hello_for(playback.info, model=playback.model, rename=playback.rename, results=True, replay=True)
+                    hello_for(playback.info, model=self.model, rename=playback.rename, results=True, replay=True)
                     | {"types": list(playback.types)}
                 )
                 await self._unless_closed(self.ready)
@@ -109,8 +118,9 @@ class _Load:
         due_s = start_s + self._cues[bisect.bisect_left(self._stops, end_sample)].due_s
         self._latencies_s.append(time.perf_counter() - due_s)
 
-    async def run(self, count: int, say: Callable[[str], None]) -> dict[str, Any]:
-        copies = [_Copy(self, f"{self.playback.stream_id}-{n:0{len(str(count))}}") for n in range(1, count + 1)]
+    async def run(self, count: int, models: Sequence[str], say: Callable[[str], None]) -> dict[str, Any]:
+        ids = [f"{self.playback.stream_id}-{n:0{len(str(count))}}" for n in range(1, count + 1)]
+        copies = [_Copy(self, stream_id, model) for stream_id, model in zip(ids, itertools.cycle(models))]
         try:
             await self._open(copies)
             say(f"{count} streams are open; playing for {self._cues[-1].due_s + _SPREAD_S:.0f} s")
