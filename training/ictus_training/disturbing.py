@@ -80,7 +80,7 @@ _KINDS = (
     _Kind(_other_amplifier, 0.5),
     *[_Kind(_muscle, 0.4), _Kind(_saturation, 0.4)] * 2,
     _Kind(_artefact, 0.4),
-    _Kind(_waking, 0.3, in_seizures=False),
+    *[_Kind(_waking, 0.8, in_seizures=False)] * 3,  # waking varies most, and a pruned tree must see it to allow for it
 )
 
 

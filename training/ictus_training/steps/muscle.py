@@ -12,6 +12,7 @@ MASKED = 3
 """The class, beside the three of a model, of an epoch whose fast features show only muscle."""
 _MASKED_SHARE = 0.25
 _SLOW_TREES_SHARE = 0.5
+_SLOW_LEAVES_SHARE = 0.3
 _SLOW_FEATURES_SHARE = 0.15
 
 
@@ -36,6 +37,8 @@ class ForestThroughMuscle(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         n_trees = max(round(_SLOW_TREES_SHARE * self.forest.n_estimators), 1)
         self.slow_ = clone(self.forest).set_params(n_estimators=n_trees, max_features=_SLOW_FEATURES_SHARE)
         self.slow_.set_params(min_samples_leaf=2 * self.forest.min_samples_leaf)
+        if self.forest.max_leaf_nodes:
+            self.slow_.set_params(max_leaf_nodes=max(round(_SLOW_LEAVES_SHARE * self.forest.max_leaf_nodes), 2))
         self.slow_.fit(features[:, self.slow], classes, sample_weight)
         for forest in (self.full_, self.slow_):
             forest.set_params(n_jobs=1)  # threads would add up the votes in any order, and so round differently
