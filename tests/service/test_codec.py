@@ -22,8 +22,9 @@ def size_against_edf(samples):
 
 
 @given(arrays(np.uint32, SHAPES).map(lambda bits: bits.view(np.float32)) | arrays(np.float32, SHAPES))
-def test_any_bits_come_back(samples):
-    assert size_against_edf(samples) > 0
+def test_any_bits_come_back_and_never_take_more_room(samples):
+    assert size_against_edf(samples) <= 2
+    assert size_against_edf(np.hstack([samples, np.zeros((len(samples), 200), np.float32)]).repeat(8, axis=0)) < 2
 
 
 @given(st.floats(1e-8, 1e3), st.floats(-3000, 3000), st.sampled_from([np.float32, np.float64]))

@@ -5,7 +5,8 @@ channel is split into levels on the grid that fits it best, and the last bits by
 floats come back exactly; those on no grid only shrink less. Zstandard then takes each byte plane by itself.
 
 The data are each channel's step and first level as two `float64`, and for each of eight planes a `uint32` length and
-that many bytes. A negative step says that the levels are given as second differences rather than first.
+that many bytes. A negative step says that the levels are given as second differences rather than first. Where
+all that would save nothing, the data are the `float32` samples themselves, which their length tells.
 """
 
 import math
@@ -45,12 +46,15 @@ def compress(samples: Samples) -> bytes:
     """Return samples × channels as bytes. Other threads run meanwhile."""
     grids, planes = np.empty((samples.shape[1], 2), "<f8"), np.empty((_N_PLANES, samples.size), np.uint8)
     used = _split(np.require(samples.T, np.float32, ["C", "W"]), grids, planes)
-    parts = [_contexts.packer.compress(plane) if used >> 8 * n & 255 else b"" for n, plane in enumerate(planes)]
-    return b"".join([grids.tobytes(), *(_LENGTH.pack(len(part)) + part for part in parts)])
+    parts = [_contexts.packer.compress(plane.data) if used >> 8 * n & 255 else b"" for n, plane in enumerate(planes)]
+    data = b"".join([grids.tobytes(), *(_LENGTH.pack(len(part)) + part for part in parts)])
+    return data if len(data) < 4 * samples.size else np.asarray(samples, "<f4").tobytes()
 
 
 def decompress(data: bytes, *, length: int, n_channels: int) -> Samples:
     """Undo `compress`."""
+    if len(data) == 4 * length * n_channels:
+        return np.frombuffer(data, "<f4").reshape(length, n_channels).copy()
     grids = np.frombuffer(data, "<f8", 2 * n_channels).reshape(n_channels, 2).copy()
     planes, at = np.zeros((_N_PLANES, length * n_channels), np.uint8), grids.nbytes
     for plane in planes:
@@ -64,7 +68,7 @@ def decompress(data: bytes, *, length: int, n_channels: int) -> Samples:
 
 def warm_up() -> None:
     """Load the kernels, or compile them."""
-    decompress(compress(np.zeros((2, 2), np.float32)), length=2, n_channels=2)
+    decompress(compress(np.zeros((64, 2), np.float32)), length=64, n_channels=2)
 
 
 @kernel

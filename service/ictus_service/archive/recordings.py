@@ -211,7 +211,7 @@ class Recordings:
     def _send_batch(self) -> None:
         if batch := self._batch:
             self._batch = []
-            self._writer.submit(lambda: [self._write(*each) for each in batch])
+            self._writer.submit(self._write_all, batch)
 
     def _failed(self, error: Exception) -> None:
         if not isinstance(error, OSError):
@@ -224,6 +224,10 @@ class Recordings:
         was_short, self._full = self._shelf.free_the_disk()
         if was_short:
             self._short_until = time.monotonic() + _SHORT_FOR_S
+
+    def _write_all(self, batch: list[tuple[Track, int, Samples, int]]) -> None:
+        for entry in batch:
+            self._write(*entry)
 
     def _write(self, track: Track, first: int, samples: Samples, size: int) -> None:
         try:
