@@ -1,4 +1,4 @@
-"""Accuracy of `adaptive` on people that it has never seen. DATA holds the folders that docs/accuracy.md lists.
+"""Accuracy of `adaptive` on people that it has never seen. DATA holds the folders that the manual lists.
 
 The built-in model learnt from four of the folders. So their people are dealt into folds, and each is judged by a model
 that is fitted in the same way without that fold. The other folders are judged by the built-in model.
