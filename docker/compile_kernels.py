@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import ictus
+from ictus_service.jobs import viewer
 from ictus_signals.simulated_files import write_patient
 
 with tempfile.TemporaryDirectory() as folder:
@@ -11,3 +12,4 @@ with tempfile.TemporaryDirectory() as folder:
     recipe = ictus.load_recipe("default").changed(preparation={"notch_hz": 50}, classifier={"n_estimators": 5})
     ictus.train(folder, recipe=recipe).warm_up()
 ictus.load_model("adaptive").warm_up()
+viewer.warm_up()

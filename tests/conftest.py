@@ -1,9 +1,11 @@
 import logging
 import os
+import shutil
 import signal
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 from tests.support.offline import confine
@@ -71,12 +73,21 @@ def patient_folder(patient, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def model_path(patient_folder, tmp_path_factory):
-    """`patient.ictus`: the default recipe, trained on `patient_folder`."""
-    import ictus
+    """`patient.ictus`: the default recipe, trained on `patient_folder`.
 
-    path = tmp_path_factory.mktemp("model") / "patient.ictus"
-    ictus.train(patient_folder, out=path)
-    return path
+    One worker trains it, and compiles the service's kernels, while the others wait. Each would do all that again.
+    """
+    import ictus
+    from ictus_service.jobs import viewer
+
+    own = tmp_path_factory.mktemp("model") / "patient.ictus"
+    common = tmp_path_factory.getbasetemp().parent / own.name if "PYTEST_XDIST_WORKER" in os.environ else own
+    with FileLock(common.with_suffix(".lock")):
+        if not common.exists():
+            ictus.load_model("adaptive").warm_up()
+            viewer.warm_up()
+            ictus.train(patient_folder, out=common).warm_up()
+    return own if common == own else shutil.copy(common, own)
 
 
 @pytest.fixture(scope="session")

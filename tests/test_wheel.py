@@ -3,9 +3,11 @@
 Its kernels are compiled, and its health is checked, by the steps that the container image takes.
 """
 
+import contextlib
 import json
 import re
 import shutil
+import socket
 import subprocess
 import time
 import tomllib
@@ -16,6 +18,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
+from tests.support.clients import Command
 from tests.support.installing import EXTRAS, ROOT, Environment, build_wheel, pythons
 from tests.support.server import free_port, until
 
@@ -95,7 +98,21 @@ def test_it_serves_the_dashboard_with_no_kernel_left_to_compile_and_alerts_over_
     assert report["delays_s"] == pytest.approx([1.25], abs=0.1)
 
 
-def test_it_runs_the_demo(installed):
-    assert re.search(
-        r"(?s)simulated.*Seizures detected +1 of 1", installed.output("ictus", "demo", "--speed=20", "--port=0")
-    )
+@pytest.mark.parametrize("installed", ["newest"], indirect=True, scope="module")
+def test_its_demo_ends_by_itself_on_another_port_and_leaves_nothing_behind(installed, tmp_path):
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # then somebody else has it, which serves as well
+            stack.enter_context(socket.create_server(("127.0.0.1", 8750)))
+        # The operator's own settings must not reach the demo; these would keep a service from starting.
+        env = {"TMPDIR": str(tmp_path), "ICTUS_TLS_KEY": "missing.pem", "ICTUS_TOKEN": "for-another-service"}
+        program, env["PYTHONDONTWRITEBYTECODE"] = [installed.folder / "bin" / "ictus"], ""
+        demo = stack.enter_context(Command("demo", "--speed=100", program=program, cwd=tmp_path, env=env))
+        assert demo.finish() == 0, demo.output
+    assert "patients are simulated" in demo.output
+    assert re.search(r"Dashboard: http://127\.0\.0\.1:(?!8750\n)\d+\n", demo.output)
+    assert 0 < float(re.search(r"sim-bed-1  SEIZURE alert raised.* delay (\S+) s", demo.output)[1]) < 5
+    assert "sim-bed-4  technical alert (bad_channels) raised" in demo.output
+    assert "Seizures detected  1 of 1" in demo.output
+    assert re.search(r"adaptive finds 1 of 2 .* held out, finds 2 of 2 .*\n.* has adopted sim-bed-2-v1", demo.output)
+    assert 0 < float(re.search(r"Next seizure +found after (\S+) s", demo.output)[1]) < 5
+    assert list(tmp_path.iterdir()) == []

@@ -1,5 +1,6 @@
 """The `ictus` command."""
 
+import gc
 import importlib
 import sys
 from typing import Annotated
@@ -48,6 +49,7 @@ for _name in _COMMANDS:
 def main() -> None:
     """Run the command line, turning bad input into a message and exit status 1."""
     tolerate_code_pages()
+    gc.set_threshold(50_000)  # at the default, collecting takes a tenth of the time that the libraries need to load
     try:
         app()
     except IctusError as error:

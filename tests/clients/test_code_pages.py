@@ -18,7 +18,8 @@ def test_a_label_is_spelled_out(tmp_path):
 
 
 def test_a_models_card_is_json_in_any_code_page(patient_folder, tmp_path):
-    card = run_in("cp1252", "train", patient_folder, "--channels=LA1", "--out", tmp_path / f"{NAME}.ictus", "--json")
+    flags = ["--recipe=masum-pca", "--channels=LA1", "--out", tmp_path / f"{NAME}.ictus", "--json"]
+    card = run_in("cp1252", "train", patient_folder / "sub-sim" / "ses-01", *flags)
     assert json.loads(card)["name"] == NAME
 
 

@@ -1,9 +1,6 @@
-import contextlib
 import os
-import re
 import select
 import signal
-import socket
 
 import httpx
 import psutil
@@ -16,24 +13,6 @@ from ictus_signals.stream import Seizure
 from ictus_training.errors import TrainingError
 from tests.support.clients import Command
 from tests.support.server import free_port
-
-
-def test_demo_ends_by_itself_on_another_port_and_leaves_nothing_behind(tmp_path):
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError):  # then somebody else has it, which serves as well
-            stack.enter_context(socket.create_server(("127.0.0.1", 8750)))
-        # The operator's own settings must not reach the demo; these would keep a service from starting.
-        env = {"TMPDIR": str(tmp_path), "ICTUS_TLS_KEY": "missing.pem", "ICTUS_TOKEN": "for-another-service"}
-        demo = stack.enter_context(Command("demo", "--speed=100", cwd=tmp_path, env=env))
-        assert demo.finish() == 0, demo.output
-    assert "patients are simulated" in demo.output
-    assert re.search(r"Dashboard: http://127\.0\.0\.1:(?!8750\n)\d+\n", demo.output)
-    assert 0 < float(re.search(r"sim-bed-1  SEIZURE alert raised.* delay (\S+) s", demo.output)[1]) < 5
-    assert "sim-bed-4  technical alert (bad_channels) raised" in demo.output
-    assert "Seizures detected  1 of 1" in demo.output
-    assert re.search(r"adaptive finds 1 of 2 .* held out, finds 2 of 2 .*\n.* has adopted sim-bed-2-v1", demo.output)
-    assert 0 < float(re.search(r"Next seizure +found after (\S+) s", demo.output)[1]) < 5
-    assert list(tmp_path.iterdir()) == []
 
 
 def test_demo_on_a_terminal_serves_a_folders_last_seizure_until_it_is_stopped(tmp_path, patient_folder):

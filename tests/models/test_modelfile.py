@@ -18,6 +18,14 @@ from ictus_models.loading import parse_model
 
 
 @pytest.fixture(scope="module")
+def model_path(patient_folder, tmp_path_factory):
+    """Of few trees, since these tests open it hundreds of times."""
+    recipe = ictus.load_recipe("default").changed(channels={"method": "all"}, classifier={"n_estimators": 4})
+    ictus.train(patient_folder, recipe=recipe, out=(path := tmp_path_factory.mktemp("small") / "patient.ictus"))
+    return path
+
+
+@pytest.fixture(scope="module")
 def members(model_path):
     with zipfile.ZipFile(model_path) as archive:
         return {name: archive.read(name) for name in archive.namelist()}

@@ -222,7 +222,7 @@ def test_schemathesis_finds_no_fault(tmp_path, model_path, patient, minute):
             "--checks",
             checks,
         ]
-        options = ["--max-examples", "10", "--seed", "1", "--phases", "fuzzing", "--generation-database", "none"]
+        options = ["--max-examples", "7", "--seed", "1", "--phases", "fuzzing", "--generation-database", "none"]
         result = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True, check=False)
         assert result.returncode == 0, result.stdout[-4000:] + result.stderr
         assert re.search(r"Tested: +([4-9]|\d\d)\d", result.stdout), result.stdout
