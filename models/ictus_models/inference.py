@@ -68,6 +68,8 @@ class OnnxClassifier:
         try:
             self._session = _session(source, _options())
             trial = self.predict(np.zeros((1, n_features), np.float32))
+        except (OSError, MemoryError):
+            raise
         except Exception as error:  # ONNX Runtime's errors share no base class
             raise ModelError(
                 f"has a graph that does not run on its features ({error!s:.300}); train it again"

@@ -40,6 +40,7 @@ def run(
     lsl.configure(known_peers=settings.lsl_peers)
     with state.locked(), structured_logs(settings.log_level, settings.log_format), bind(settings) as listener:
         _tune_process()
+        # Its worker has the service's own priority, since a bed is waiting for it.
         registry = Registry(state, settings, Worker(max_mb=settings.max_worker_mb, max_s=settings.max_job_s))
 
         async def serve() -> None:

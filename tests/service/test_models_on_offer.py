@@ -4,6 +4,7 @@ import asyncio
 import gc
 import re
 import shutil
+import time
 
 import pytest
 
@@ -89,6 +90,38 @@ def test_stored_file_that_changes_is_withdrawn_and_never_run(offer, tmp_path, mo
     with pytest.raises(NotFoundError, match=r"model 'b' (cannot be read|is damaged|was changed)"):
         asyncio.run(use(registry, "b"))
     assert ([card.name for card in asyncio.run(registry.cards())], list(registry.damaged)) == (["a", "adaptive"], ["b"])
+    shutil.copy(model_path, path)
+    assert (asyncio.run(registry.open("b")).name, registry.problems()) == ("b", []), "the fault has passed"
+
+
+def test_prepared_copy_that_is_damaged_costs_no_bed_its_model(offer, tmp_path, patient, minute, expected):
+    registry = offer("a", "b")
+    asyncio.run(registry.open("b"))
+    (copy,) = (tmp_path / "state" / "model-copies").iterdir()
+    copy.write_bytes(b"rot")
+    assert judges_as_expected(asyncio.run(registry.open("b")), patient, minute, expected)
+
+
+def test_bed_that_opens_while_its_model_is_replaced_gets_the_new_one(offer, monkeypatch, model_path):
+    newer = ictus.load_model(model_path)
+    newer.manifest = newer.manifest.model_copy(update={"threshold": 0.99})
+
+    def write_slowly(path, data):
+        path.write_bytes(data)
+        time.sleep(0.5)
+
+    class Here:
+        async def run(self, job, *arguments):
+            job(*arguments)
+
+    async def race(registry):
+        await registry.open("b")
+        adding = asyncio.create_task(registry.add("b", newer.to_bytes(), Here()))
+        await asyncio.sleep(0.1)
+        return (await registry.open("b")).card(), await adding
+
+    monkeypatch.setattr("ictus_service.models.registry.write_whole", write_slowly)
+    assert [card.threshold for card in asyncio.run(race(offer("a", "b")))] == [0.99, 0.99]
 
 
 def test_bed_gets_its_model_although_nothing_can_be_written(offer, tmp_path, patient, minute, expected):

@@ -184,6 +184,16 @@ def test_bad_upload_is_refused_by_its_cause(ward, client, bed, name, query, stat
     assert client.added_files(bed) == []
 
 
+def test_erasing_an_earlier_stay_cancels_the_job_that_reads_it(client):
+    earlier = client.admit("erased", "Returning")["id"]
+    client.discharge("erased")
+    client.admit("erased", "Returning")
+    job = client.train("erased", earlier_stays=True)
+    client.erase(earlier)
+    job = client.training("erased", job, wait_s=TRAINING_S)
+    assert (job["failure"], "has been erased" in job["detail"]) == ("cancelled", True)
+
+
 def training_worker(server):
     return until(lambda: psutil.Process(server.process.pid).children())[0]
 

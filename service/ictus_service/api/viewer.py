@@ -16,7 +16,7 @@ from ictus_service.api.bodies import described_as, respond
 from ictus_service.api.parts import Ledger, Library, Log, Pool, Registry, Settings, Ward
 from ictus_service.archive import involvement, overview, pages
 from ictus_service.archive.display import settling_s
-from ictus_service.errors import NotFoundError
+from ictus_service.errors import NotFoundError, UnavailableError
 from ictus_service.jobs import reports, viewer
 from ictus_service.ledger.axis import stretches_of
 from ictus_service.ledger.choosing import choose_run, choose_stay, ended_at
@@ -110,7 +110,7 @@ async def timeline(
     last_model = next((event.model for event in ledger.events(stay.id)[-1:]), None)
     channels = status_of(stream, node="").used_channels if stream else []
     if not stream and last_model:
-        with contextlib.suppress(NotFoundError):
+        with contextlib.suppress(NotFoundError, UnavailableError):
             channels = (await registry.card(last_model)).channels
     until, live = min(ended_at(stay), now), stream.record.run_id if stream else None
     await log.settle()

@@ -58,6 +58,12 @@ class ModelShelf:
 
     async def synchronise(self, name: str) -> None:
         """Bring one model into line."""
+        try:
+            await self._synchronise(name)
+        except (errors.NotFoundError, errors.UnavailableError) as error:  # of this node's disk, and not the broker
+            _log.error("model cannot be shared", extra=fields(model=name, reason=str(error)))
+
+    async def _synchronise(self, name: str) -> None:
         store, registry = self._store, self._registry
         assert store is not None
         async with self._busy, asyncio.timeout(_TRANSFER_S) as limit:
@@ -76,8 +82,7 @@ class ModelShelf:
 
     async def _send(self, store: ObjectStore, name: str) -> None:
         if name in self._registry:
-            with contextlib.suppress(errors.NotFoundError):  # it has just been found damaged, and health says so
-                await store.put(name, await self._registry.file(name) or b"")
+            await store.put(name, await self._registry.file(name) or b"")
         elif name not in self._registry.damaged:
             await store.delete(name)
 

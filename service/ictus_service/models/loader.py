@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ictus_models.model import Model
+from ictus_service.errors import TooLargeError, UnavailableError
 from ictus_service.models.opening import Offer
 from ictus_service.runtime.memory import give_back
 from ictus_service.settings import MEGABYTE
@@ -48,7 +49,8 @@ class Loader:
         async with self._turns[is_large := graph_bytes > LARGE_BYTES]:
             if (model := self._models.get(offer)) is None:
                 if not offer.prepared.exists():
-                    with contextlib.suppress(OSError):  # on a full disk the bed gets its model all the same
+                    # With a full disk, or no worker, the bed gets its model all the same.
+                    with contextlib.suppress(OSError, UnavailableError, TooLargeError):
                         await (self._prepare_apart(offer) if is_large else asyncio.to_thread(offer.prepare))
                 self._models[offer] = model = await asyncio.to_thread(offer.open)
                 self._tidy_at = None

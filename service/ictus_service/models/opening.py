@@ -1,6 +1,8 @@
 """A model file on offer, and the steps that open it. All of them block; a worker process can take `prepare`."""
 
+import contextlib
 import hashlib
+import secrets
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -46,7 +48,8 @@ class Offer:
 
     def prepare(self, data: bytes | None = None) -> None:
         """Check and rewrite the graph of the file, or of what is to become it. A large one holds the interpreter."""
-        data, draft = self.read() if data is None else data, self.prepared.with_suffix(".draft")
+        data = self.read() if data is None else data
+        draft = self.prepared.with_suffix(f".{secrets.token_hex(4)}.draft")  # a cancelled thread may still be at it
         try:
             with naming(self.name):
                 manifest, graph = unpack(data, max_unpacked_bytes=self.max_unpacked_bytes)
@@ -61,7 +64,8 @@ class Offer:
         if self.prepared.exists():
             manifest, digest, _ = self._scan()
             self._confirm(digest)
-            return self._assemble(manifest, self.prepared)
+            with contextlib.suppress(ModelError):  # it has run once, so the copy is at fault
+                return self._assemble(manifest, self.prepared)
         model = parse_model(self.read(), name=self.name, max_unpacked_bytes=self.max_unpacked_bytes)
         model.warm_up()
         return model

@@ -40,6 +40,8 @@ class Registry:
         self._max_unpacked_bytes = int(settings.max_unpacked_model_mb * MEGABYTE)
         self._changing = asyncio.Lock()
         self._offers: dict[str, Offer] = {}
+        self._withdrawn: dict[str, Offer] = {}
+        """A bed that asks for one has it tried again, since its fault may have been the machine's."""
         self._built_in = load_model(BUILT_IN)
         self._built_in.warm_up()
         shutil.rmtree(self._copies, ignore_errors=True)
@@ -70,14 +72,19 @@ class Registry:
         """Return a model, warmed up. It stays in memory while the caller, or one of its detectors, holds it."""
         if name == BUILT_IN:
             return self._built_in
-        offer, summary = await self._find(name)
-        try:
-            with self._watching(offer):
-                return await self.loader.open(offer, graph_bytes=summary.graph_bytes)
-        except NotFoundError:
-            if name not in self._offers:
-                raise
-        return await self.open(name)  # it was replaced meanwhile
+        if offer := self._offers.get(name) or self._withdrawn.get(name):
+            with contextlib.suppress(NotFoundError), self._watching(offer):
+                summary = offer.summary or await asyncio.to_thread(offer.summarise)
+                model = await self.loader.open(offer, graph_bytes=summary.graph_bytes)
+                if self._withdrawn.get(name) is offer:
+                    self._offers[name] = self._withdrawn.pop(name)
+                    del self.damaged[name]
+                return model
+            async with self._changing:  # its file may have been replaced just then
+                is_replaced = self._offers.get(name, offer) is not offer
+            if is_replaced:
+                return await self.open(name)
+        raise self._unknown(name)
 
     async def card(self, name: str) -> ModelCard:
         """Describe a model, or refuse its name."""
@@ -106,6 +113,11 @@ class Registry:
             with self._watching(offer):
                 return await asyncio.to_thread(offer.read)
 
+    def problems(self) -> list[str]:
+        """Name the models that have been withdrawn."""
+        cures = {True: "mend its file, and restart the service", False: "upload it again"}
+        return [f"The model {name!r} cannot be loaded; {cures[self.is_fixed(name)]}" for name in self.damaged]
+
     def is_fixed(self, name: str) -> bool:
         """Tell whether a model is built in or was given at the start, and so cannot be changed through the API."""
         return name in self._fixed
@@ -129,8 +141,7 @@ class Registry:
                 if name not in self._offers:
                     self.check_room()
                 await asyncio.to_thread(write_whole, offer.path, data)
-                spent, self._offers[name] = self._offers.get(name), offer
-                self.damaged.pop(name, None)
+                spent, self._offers[name] = self._drop(name), offer
                 card = await self.card(name)
         finally:
             await _discard(spent)
@@ -144,8 +155,7 @@ class Registry:
             if name not in self.damaged and name not in self._offers:
                 raise self._unknown(name)
             await asyncio.to_thread((self._folder / f"{name}.ictus").unlink, missing_ok=True)
-            self.damaged.pop(name, None)
-            await _discard(self._offers.pop(name, None))
+            await _discard(self._drop(name))
         _log.info("model removed", extra=fields(model=name))
 
     async def close(self) -> None:
@@ -158,6 +168,10 @@ class Registry:
             raise self._unknown(name)
         with self._watching(offer):
             return offer, offer.summary or await asyncio.to_thread(offer.summarise)
+
+    def _drop(self, name: str) -> Offer | None:
+        self.damaged.pop(name, None)
+        return self._offers.pop(name, None) or self._withdrawn.pop(name, None)
 
     def _unknown(self, name: str) -> NotFoundError:
         if name in self.damaged:
@@ -174,7 +188,7 @@ class Registry:
             yield
         except (ModelError, FileNotFoundError, PermissionError, IsADirectoryError) as error:
             if self._offers.get(offer.name) is offer:
-                del self._offers[offer.name]
+                self._withdrawn[offer.name] = self._offers.pop(offer.name)
                 why = f"model '{offer.name}' cannot be read: {error.strerror}" if isinstance(error, OSError) else error
                 self.damaged[offer.name] = str(why)
                 _log.error("model cannot be loaded", extra=fields(model=offer.name, reason=str(why)))

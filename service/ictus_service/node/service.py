@@ -168,7 +168,7 @@ class Service:
     def health(self) -> Health:
         """Say what is wrong with this node, if anything."""
         problems = [alert.message for alert in self.faults.active.values()]
-        problems += [f"The model {name!r} cannot be loaded; upload it again" for name in self.registry.damaged]
+        problems += self.registry.problems()
         problems += self.recordings.problems()
         problems += self.outlets.problems()
         problems += self.webhooks.problems() if self.webhooks else []

@@ -41,7 +41,7 @@ class Stays:
         async with self._ward.turn(stream_id):
             if model is not None:
                 await self._ward.peers.fetch_model(model)
-                await self._registry.card(model)
+                await self._registry.open(model)
             stay = Stay(admission=new_admission(stream_id, patient), model=model or BUILT_IN, chosen=model is not None)
             stream = await self._ward.bed_for(stay)
             # A second click, or a request that was sent again, must not cost the patient their stay.
