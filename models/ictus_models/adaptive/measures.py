@@ -77,7 +77,11 @@ def _tables(rate_hz: float) -> tuple[Samples, NDArray[np.intp], NDArray[np.intp]
     taps = np.sinc(2 * _SMOOTH_CUTOFF_HZ * since_s) * np.cos(np.pi * since_s * rate_hz / n_taps) ** 2
     taps /= taps.sum(axis=1, keepdims=True)
     paired = np.pad(taps, ((0, 0), (0, n_taps % 2))).astype(np.float32)
-    return fourier_table(n_samples, int(edges.max()), tapered=True), edges, starts, paired
+    table = fourier_table(n_samples, int(edges.max()), tapered=True)
+    # No band holds the mains, so the pairs of groups, of eight bins each, that lie between the last two are left out.
+    below_mains, above_mains = -(-edges[-2, 1] // 8), max(edges[-1, 0] // 8, -(-edges[-2, 1] // 8))
+    edges[-1] -= 8 * (above_mains - below_mains)
+    return np.delete(table, slice(1 + 2 * below_mains, 1 + 2 * above_mains), axis=0), edges, starts, paired
 
 
 @kernel
@@ -92,27 +96,27 @@ def _measure(
     spectrum: Samples,
     slopes: Samples,
 ) -> None:
-    power = power_spectrum(epoch, len(epoch), table)
-    centred, smooth = scratch(len(epoch) + 1, WIDTH), scratch(_N_SLOPES + 1, WIDTH)
+    strip, smooth = scratch(len(epoch) + 1, WIDTH), scratch(_N_SLOPES + 1, WIDTH)
     slope = scratch(_N_SLOPES, WIDTH)
-    centred[-1] = 0
+    strip[-1] = 0
     for lane in range(0, epoch.shape[1], WIDTH):
+        offset = load(epoch, 0, lane)
+        for t in range(len(epoch)):  # rows of its own stay in the processor's nearest cache
+            store(strip, t, 0, load(epoch, t, lane) - offset)
+        power = power_spectrum(strip[:-1], len(epoch), table)
         for band in range(N_BANDS):
             total = splat(0)
             for row in range(edges[band, 0], edges[band, 1]):
-                total += load(power, row, lane)
+                total += load(power, row, 0)
             store(levels, band, lane, log10(total / (edges[band, 1] - edges[band, 0]) + FLOOR))
         for row in range(N_BINS):
-            store(spectrum, row, lane, load(power, row, lane) + FLOOR)
+            store(spectrum, row, lane, load(power, row, 0) + FLOOR)
         _shares(power, lane, shapes)
-        offset = column_mean(epoch, lane)
-        for t in range(len(epoch)):
-            store(centred, t, 0, load(epoch, t, lane) - offset)
         for t in range(len(smooth)):
             even = odd = splat(0)
             for pair in range(taps.shape[1] // 2):
-                even += load(centred, starts[t] + 2 * pair, 0) * taps[t, 2 * pair]
-                odd += load(centred, starts[t] + 2 * pair + 1, 0) * taps[t, 2 * pair + 1]
+                even += load(strip, starts[t] + 2 * pair, 0) * taps[t, 2 * pair]
+                odd += load(strip, starts[t] + 2 * pair + 1, 0) * taps[t, 2 * pair + 1]
             store(smooth, t, 0, even + odd)
         for t in range(_N_SLOPES):
             store(slope, t, 0, load(smooth, t + 1, 0) - load(smooth, t, 0))
@@ -128,11 +132,11 @@ def _shares(power: Samples, lane: int, shapes: Samples) -> None:
     """Of the power below 30 Hz: above that, amplifiers differ more than brains do."""
     total = splat(FLOOR)
     for row in range(59):
-        total += load(power, row, lane)
+        total += load(power, row, 0)
     for share, (first, stop) in enumerate(((0, 3), (3, 15), (15, 24))):
         part = splat(0)
         for row in range(first, stop):
-            part += load(power, row, lane)
+            part += load(power, row, 0)
         store(shapes, 9 + share, lane, part / total)
 
 
