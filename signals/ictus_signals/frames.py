@@ -31,7 +31,7 @@ class Frame(NamedTuple):
 
 def encode_frame(first_sample: int, samples: ArrayLike, *, sent_at: float = math.nan) -> bytes:
     """Pack samples × channels, the first of which has the index `first_sample`."""
-    return _HEADER.pack(first_sample, sent_at) + np.asarray(samples, dtype=_VALUE).tobytes()
+    return b"".join((_HEADER.pack(first_sample, sent_at), np.ascontiguousarray(samples, dtype=_VALUE).data))
 
 
 def decode_frame(data: bytes, *, n_channels: int) -> Frame:

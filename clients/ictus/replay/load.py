@@ -23,6 +23,7 @@ from ictus.sdk import Client, RefusedError, UnreachableError
 from ictus.sdk.address import segment
 from ictus.sdk.client import hello_for
 from ictus.sdk.errors import from_failure
+from ictus.sdk.loops import new_loop
 from ictus_signals.frames import encode_frame
 
 _SPREAD_S = 1.0
@@ -43,17 +44,13 @@ def run_load(
 
     The streams take `models` in turn, if there are any, in place of the playback's.
     """
-    factory = None
     if sys.platform != "win32":
         import resource
 
-        import uvloop
-
-        factory = uvloop.new_event_loop
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         with contextlib.suppress(ValueError):  # beyond the hard limit, opening the sockets says so
             resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, copies + 256), hard))
-    with asyncio.Runner(loop_factory=factory) as runner:
+    with asyncio.Runner(loop_factory=new_loop) as runner:
         return runner.run(_Load(client, playback).run(copies, models or [playback.model], say))
 
 

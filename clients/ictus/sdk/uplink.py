@@ -11,12 +11,14 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import orjson
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 
 from ictus.sdk.address import Address, pauses_s, socket_url
-from ictus.sdk.backlog import Backlog
+from ictus.sdk.backlog import Backlog, Copier
 from ictus.sdk.errors import RefusedError, ServiceError, UnreachableError, from_failure
+from ictus.sdk.loops import new_loop
 from ictus_signals.frames import encode_frame
 
 Document = dict[str, Any]
@@ -27,6 +29,8 @@ _HELLO_S = 15.0
 _SYNC_EVERY_S = 0.5
 _SYNC_EVERY_BYTES = 500_000
 _KEPT_BLANKS = 1000
+_ANSWERED_S = 0.005
+"""Other work waits so long after a frame, since the service may need this processor to answer it."""
 _log = logging.getLogger("ictus.sdk")
 
 
@@ -50,6 +54,7 @@ class Uplink:
     ) -> None:
         self.changed = threading.Condition()
         self.backlog = backlog
+        self.copier = Copier()
         self.marks: list[Document] = []
         self.blanks: deque[Document] = deque(maxlen=_KEPT_BLANKS)
         self.n_blanks = 0
@@ -70,7 +75,7 @@ class Uplink:
         self._last_end_s = -math.inf
         self._detail = ""
         self._work = asyncio.Event()
-        self._loop = asyncio.new_event_loop()
+        self._loop = new_loop()
         self._task = self._loop.create_task(self._stay_connected())
         self._thread = threading.Thread(target=self._run, name="ictus-uplink", daemon=True)
         self._thread.start()
@@ -155,7 +160,7 @@ class Uplink:
             self.changed.notify_all()
 
     async def _receive(self, socket: ClientConnection) -> Document:
-        message: Document = json.loads(await socket.recv())
+        message: Document = orjson.loads(await socket.recv(decode=False))
         self._heard_s = time.monotonic()
         if message["type"] == "error":
             self._detail = message["detail"]
@@ -207,6 +212,7 @@ class Uplink:
                 await socket.send('{"type": "end"}')
                 await asyncio.Future()
             if not frame:
+                self._loop.call_later(_ANSWERED_S, self.copier.prepare)
                 await self._work.wait()
 
     async def _watch(self) -> None:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ictus.sdk.backlog import Kept
@@ -58,7 +57,7 @@ class StreamWriter:
 
         It returns at once for a live source, even while the service is away. It blocks a faster one, such as a file.
         """
-        block = np.array(samples, dtype=np.float32, order="C")  # a copy, since amplifiers reuse their buffers
+        block = self._uplink.copier.copy(samples)  # since amplifiers reuse their buffers
         if block.ndim == 1 and self._n_channels == 1:
             block = block[:, None]
         if block.size and (block.ndim != 2 or block.shape[1] != self._n_channels):
