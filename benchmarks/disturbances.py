@@ -22,12 +22,26 @@ def _before(run):
     return slice(*(max(run.onset - round(ahead_s * run.rate_hz), 0) for ahead_s in _BEFORE_ONSET_S))
 
 
-def _muscle(run, span):
-    sections = signal.butter(4, (20, 100), "bandpass", fs=run.rate_hz, output="sos")
+def _muscle(run, span, low_hz=20):
+    sections = signal.butter(4, (low_hz, 100), "bandpass", fs=run.rate_hz, output="sos")
     noise = signal.sosfilt(sections, np.random.default_rng(0).normal(size=run.samples.shape[::-1])).T
     samples = run.samples.copy()
     samples[span] += noise[span] * (200 / noise.std())
     return samples
+
+
+def _halved_lately(run):
+    return run.samples * np.where(np.arange(len(run.samples)) < run.onset - 8 * run.rate_hz, 1, 0.5)[:, None]
+
+
+def _noisy(run, size_uv):
+    return run.samples + np.random.default_rng(0).normal(0, size_uv, run.samples.shape)
+
+
+def _drifting(run, size_uv):
+    random, time_s = np.random.default_rng(0), np.arange(len(run.samples))[:, None] / run.rate_hz
+    turns = random.uniform(0.05, 0.3, len(run.labels)) * time_s + random.uniform(size=len(run.labels))
+    return run.samples + size_uv * np.sin(2 * np.pi * turns)
 
 
 def _clipped(run, change):
@@ -59,6 +73,11 @@ DISTURBANCES = {
     "The same muscle for 8 s before it": lambda run: _muscle(run, _before(run)),
     "A seizure five times as large, clipped": lambda run: _clipped(run, _enlarge),
     "A cable that swings from limit to limit before it": lambda run: _clipped(run, _swing),
+    "The gain halves 8 s before the onset": _halved_lately,
+    "Drifts of 300 µV at 0.05 to 0.3 Hz": lambda run: _drifting(run, 300),
+    "White noise of 15 µV": lambda run: _noisy(run, 15),
+    "Hum of 300 µV at 50 Hz": lambda run: _hum(run, 50, 300, 300),
+    "Muscle down to 10 Hz through the seizure": lambda run: _muscle(run, slice(run.onset, None), 10),
 }
 
 

@@ -9,24 +9,20 @@ import contextlib
 import io
 import os
 import platform
-import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 
 import ictus
 from benchmarks.runs import Run, read_runs, row, table
-from benchmarks.service import DENSE, cpu_s, dense_latencies, playback, stolen_s, train
-from ictus.replay.load import run_load
+from benchmarks.service import DENSE, dense_latencies, offer_copies, playback, steady_cost, stolen_s, train
 from ictus.replay.playback import Playback
 from ictus_service.archive.blocks import SUFFIX
 from ictus_signals.simulated_files import write_patient
@@ -37,7 +33,7 @@ ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "a58f272"
 _PACKAGES = ("clients", "service", "training", "models", "signals")
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2,+popcnt"}
-_BEDS, _ROUNDS, _WINDOW_S = 100, 5, 6
+_BEDS, _ROUNDS, _ROUND_S = 100, 5, 9
 
 
 class Figure(NamedTuple):
@@ -72,22 +68,22 @@ class Bench:
 
 
 def ward(bench: Bench):
-    """Three services take turns at the same beds. Each copy of the model is a file, and so a session, of its own."""
-    names, calm = [f"bed-{number}" for number in range(_BEDS)], bench.calm
-    kinds = {"shared": (names[:1], []), "own": (names, []), "unrecorded": (names, ["--no-recording"])}
-    shares, length = {kind: [] for kind in kinds}, round((_WINDOW_S + 3) * calm.rate_hz)
+    """Three services take turns at the same beds."""
+    calm, kinds = bench.calm, {"shared": (1, []), "own": (_BEDS, []), "unrecorded": (_BEDS, ["--no-recording"])}
+    shares, length = {kind: [] for kind in kinds}, round(_ROUND_S * calm.rate_hz)
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
-        servers, memory_mb = {}, {}
-        for kind, (models, flags) in kinds.items():
-            (folder := Path(scratch, kind, "models")).mkdir(parents=True)
-            for name in models:
-                shutil.copy(bench.model, folder / f"{name}.ictus")
-            servers[kind] = stack.enter_context(Server(folder.parent, *flags))
+        servers, models, memory_mb = {}, {}, {}
+        for kind, (count, flags) in kinds.items():
+            models[kind] = offer_copies(bench.model, Path(scratch, kind), count)
+            servers[kind] = stack.enter_context(Server(Path(scratch, kind), *flags))
         for number in range(_ROUNDS):
             chunks = [Chunk(0, calm.samples[number * length :][:length])]
             signal = Playback(StreamInfo(calm.rate_hz, tuple(calm.labels)), chunks.copy, "bed", "", frame_s=0.1)
             for kind, server in servers.items():
-                share, memory_mb[kind] = _steady_cost(server, signal, kinds[kind][0])
+                with ictus.Client(server.url) as client:
+                    load = {"models": models[kind], "copies": _BEDS}
+                    report, share, memory_mb[kind] = steady_cost(server, client, signal, **load)
+                assert not report["lost_samples"], report
                 shares[kind].append(share)
         with servers["own"].ingest("whole", signal.info, model="adaptive", replay=True) as sender:
             sender.send(calm.samples, size=round(calm.rate_hz / 10)).sync()
@@ -105,22 +101,6 @@ def ward(bench: Bench):
         yield Figure(measure, median(np.divide(shares["own"], shares[other])), limit, 1.1, parts)
     parts = f"{size / 2**20:.1f} MB for {calm.duration_s:.0f} s"
     yield Figure("Recorded size of 16-bit EEG, against EDF", size / (2 * calm.samples.size), 0.8, 0.5, parts)
-
-
-def _steady_cost(server: Server, signal: Playback, models: list[str]) -> tuple[float, float]:
-    """Return the share of a core and the MB, while all beds are being judged."""
-
-    def watch():
-        time.sleep(2.5)
-        before_s = cpu_s(server)
-        time.sleep(_WINDOW_S)
-        return (cpu_s(server) - before_s) / _WINDOW_S, psutil.Process(server.process.pid).memory_info().rss / 2**20
-
-    with ictus.Client(server.url) as client, ThreadPoolExecutor(1) as thread:
-        costs = []
-        report = run_load(client, signal, copies=_BEDS, models=models, say=lambda _: costs.append(thread.submit(watch)))
-    assert not report["lost_samples"], report
-    return costs[0].result()
 
 
 def decisions(bench: Bench):

@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 import timeit
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -52,6 +53,10 @@ def cpu_s(server: Server) -> float:
     return sum(psutil.Process(server.process.pid).cpu_times()[:2])
 
 
+def memory_mb(server: Server) -> float:
+    return psutil.Process(server.process.pid).memory_info().rss / 2**20
+
+
 def stolen_s() -> float:
     """The time for which a virtual machine was ready to run while its host ran something else."""
     return getattr(psutil.cpu_times(), "steal", 0.0)
@@ -61,23 +66,34 @@ def percentiles(report: dict) -> str:
     return " | ".join(f"{report['latency_ms'][name]:.1f}" for name in ("p50", "p99", "max"))
 
 
+def offer_copies(model: Path, state: Path, count: int) -> list[str]:
+    """Put copies of a model into a new state folder, and return their names. Each is a session of its own."""
+    (folder := state / "models").mkdir(parents=True)
+    return [Path(shutil.copy(model, folder / f"own-{number}.ictus")).stem for number in range(count)]
+
+
 def measure_start(model: Path) -> None:
-    times_s = []
-    for _ in range(6):
-        with tempfile.TemporaryDirectory() as state:
-            started = time.perf_counter()
-            with Server(state, "--model", model) as server:
-                server.get("/readyz")
-                times_s.append(time.perf_counter() - started)
-                if len(times_s) == 6:
-                    before_s = cpu_s(server)
-                    time.sleep(5)
-                    idle, memory = (cpu_s(server) - before_s) / 5, psutil.Process(server.process.pid).memory_info().rss
     helps_s = timeit.repeat(lambda: subprocess.check_output([ICTUS, "--help"]), number=1, repeat=9)
-    print("| Measure | Result |\n| --- | --- |")
-    print(f"| `ictus --help`, median of 9 | {statistics.median(helps_s):.2f} s |")
-    print(f"| `ictus serve` ready with one model, median of 5 | {statistics.median(times_s[1:]):.2f} s |")
-    print(f"| Idle | {100 * idle:.1f}% of a core, {memory / 2**20:.0f} MB |\n", flush=True)
+    print(f"`ictus --help` takes {statistics.median(helps_s):.2f} s.\n")
+    print(
+        "| Models on offer | Ready after (s), median of 3 | Idle (% of a core) | Memory (MB) |\n" + "| --- " * 4 + "|"
+    )
+    for count in (1, 400):
+        with tempfile.TemporaryDirectory() as state:
+            offer_copies(model, Path(state), count)
+            times_s = []
+            for last in (False, False, True):
+                started = time.perf_counter()
+                with Server(state) as server:
+                    server.get("/readyz")
+                    times_s.append(time.perf_counter() - started)
+                    if last:
+                        assert len(server.get("/v1/models")["items"]) == count + 1
+                        before_s = cpu_s(server)
+                        time.sleep(5)
+                        idle, memory = (cpu_s(server) - before_s) / 5, memory_mb(server)
+        print(f"| {count} | {statistics.median(times_s):.1f} | {100 * idle:.1f} | {memory:.0f} |", flush=True)
+    print()
 
 
 def dense_latencies(model: Path, signal: Playback, *, via: str) -> tuple[dict, float]:
@@ -103,22 +119,35 @@ def measure_dense(model: Path, duration_s: float) -> None:
     print()
 
 
+def steady_cost(
+    server: Server, client: Client, signal: Playback, *, models: list[str], copies: int
+) -> tuple[dict, float, float]:
+    """Return a load's report, and the service's share of a core and its MB while all the streams are being judged."""
+    window_s, costs = list(signal.cues())[-1].due_s - 3, []
+
+    def watch() -> tuple[float, float]:
+        time.sleep(2.5)
+        before_s = cpu_s(server)
+        time.sleep(window_s)
+        return (cpu_s(server) - before_s) / window_s, memory_mb(server)
+
+    with ThreadPoolExecutor(1) as pool:
+        report = run_load(client, signal, copies=copies, models=models, say=lambda _: costs.append(pool.submit(watch)))
+    return report, *costs[0].result()
+
+
 def measure_ward(model: Path, duration_s: float, counts: list[int], *, seizure: bool) -> None:
     signal = playback(BED, model.stem, duration_s, frame_s=0.1, seizure=seizure)
     title = "Streams, all seizing at once" if seizure else "Streams"
     print(f"| {title} | p50 (ms) | p99 (ms) | Max (ms) | Lost samples | Alerts | Server CPU (%) | Memory (MB) |")
     print("| --- | --- | --- | --- | --- | --- | --- | --- |")
     for count in counts:
-        with tempfile.TemporaryDirectory() as state, Server(state, "--model", model) as server:
-            marks: list[float] = []
-            with Client(server.url) as client:
-                report = run_load(client, signal, copies=count, say=lambda _: marks.append(cpu_s(server)))  # noqa: B023
-            share = (cpu_s(server) - marks[0]) / (duration_s + 1)  # the streams start over one second
-            memory = psutil.Process(server.process.pid).memory_info().rss
-            alerts = report["detected"] + report["false_alarms"]
-        cells = (
-            f"{percentiles(report)} | {report['lost_samples']} | {alerts} | {100 * share:.0f} | {memory / 2**20:.0f}"
-        )
+        with tempfile.TemporaryDirectory() as state:
+            models = offer_copies(model, Path(state), count)
+            with Server(state) as server, Client(server.url) as client:
+                report, share, memory = steady_cost(server, client, signal, models=models, copies=count)
+        alerts = report["detected"] + report["false_alarms"]
+        cells = f"{percentiles(report)} | {report['lost_samples']} | {alerts} | {100 * share:.0f} | {memory:.0f}"
         print(f"| {count} | {cells} |", flush=True)
     print()
 
@@ -127,8 +156,8 @@ def main(argv: list[str] | None = None) -> None:
     parts = ["start", "dense", "ward", "storm"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--streams", nargs="+", type=int, default=[1, 200, 500, 800, 1000])
-    parser.add_argument("--seconds", type=float, default=40.0, help="for each row")
+    parser.add_argument("--streams", nargs="+", type=int, default=[1, 100, 200, 400])
+    parser.add_argument("--seconds", type=float, default=20.0, help="for each row")
     parser.add_argument("--models", type=Path, help="a folder that keeps the trained models between runs")
     options = parser.parse_args(argv)
     with tempfile.TemporaryDirectory() as scratch:

@@ -8,7 +8,6 @@ import argparse
 import contextlib
 import multiprocessing
 import re
-import shutil
 import sys
 import tempfile
 import time
@@ -20,7 +19,7 @@ import psutil
 
 import ictus
 from benchmarks.runs import row, table
-from benchmarks.service import cpu_s, stolen_s, train
+from benchmarks.service import cpu_s, offer_copies, stolen_s, train
 from ictus.replay.load import run_load
 from ictus.replay.playback import Playback
 from ictus_signals.stream import Chunk
@@ -112,10 +111,8 @@ def main(argv: list[str] | None = None) -> None:
         return
     with tempfile.TemporaryDirectory() as scratch:
         model = train(PATIENT, (options.models or Path(scratch)) / "unit.ictus")
-        (folder := Path(scratch, "state", "models")).mkdir(parents=True)
-        for name in _MODELS[1::2]:
-            shutil.copy(model, folder / f"{name}.ictus")
-        with Server(folder.parent) as server, ictus.Client(server.url) as client, chromium() as browser:
+        offer_copies(model, state := Path(scratch, "state"), _BEDS // 2)
+        with Server(state) as server, ictus.Client(server.url) as client, chromium() as browser:
             faults = measure(server, client, browser, options.seconds)
     sys.exit("; ".join(faults) or 0)
 
