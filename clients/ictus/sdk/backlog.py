@@ -46,6 +46,11 @@ class Backlog:
         """Whether the source should wait."""
         return self._held > self._most and self.confirmed < self.stop_sample
 
+    @property
+    def has_unsent(self) -> bool:
+        """Whether `take` would return a frame."""
+        return bool(self._unsent)
+
     def append(self, frame: Kept) -> None:
         """Queue a frame that comes after all others."""
         self._unsent.append(frame)

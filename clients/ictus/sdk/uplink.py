@@ -18,8 +18,8 @@ from websockets.exceptions import WebSocketException
 from ictus.sdk.address import Address, pauses_s, socket_url
 from ictus.sdk.backlog import Backlog, Copier
 from ictus.sdk.errors import RefusedError, ServiceError, UnreachableError, from_failure
+from ictus.sdk.framing import send_frame
 from ictus.sdk.loops import new_loop
-from ictus_signals.frames import encode_frame
 
 Document = dict[str, Any]
 
@@ -30,7 +30,7 @@ _SYNC_EVERY_S = 0.5
 _SYNC_EVERY_BYTES = 500_000
 _KEPT_BLANKS = 1000
 _ANSWERED_S = 0.005
-"""Other work waits so long after a frame, since the service may need this processor to answer it."""
+"""A routine sync, and other work, wait so long after a frame: the service may need this processor to answer it."""
 _log = logging.getLogger("ictus.sdk")
 
 
@@ -74,6 +74,7 @@ class Uplink:
         self._heard_s = 0.0
         self._last_end_s = -math.inf
         self._detail = ""
+        self._rested = False
         self._work = asyncio.Event()
         self._loop = new_loop()
         self._task = self._loop.create_task(self._stay_connected())
@@ -186,22 +187,26 @@ class Uplink:
         marks_sent = blanks_sent = unsynced_bytes = ticket = 0
         while True:
             self._work.clear()
+            rested, self._rested = self._rested, False
             with self.changed:
                 frame, marks = self.backlog.take(), self.marks[marks_sent:]
                 blanks = list(self.blanks)[blanks_sent - self.n_blanks :] if self.n_blanks > blanks_sent else []
                 blanks_sent = self.n_blanks
                 requested, ending, full = self.requested, self.ending, self.backlog.full
+                is_behind = self.backlog.has_unsent
             for mark in (*marks, *blanks):
                 await socket.send(json.dumps(mark))
             marks_sent += len(marks)
             if frame:
                 # A frame from before this connection would pass for the service's own lag.
                 sent_at = frame.sent_at if frame.kept_since_s >= connected_s else math.nan
-                await socket.send(encode_frame(*frame.chunk, sent_at=sent_at))
+                await send_frame(socket, frame.chunk, sent_at=sent_at)
                 unsynced_bytes += frame.chunk.samples.nbytes
+                if not is_behind:
+                    self._loop.call_later(_ANSWERED_S, self._rest)
             overdue = unsynced_bytes >= _SYNC_EVERY_BYTES or time.monotonic() - synced_s > _SYNC_EVERY_S
             awaited = requested > ticket or (full and unsynced_bytes)
-            if overdue if frame else awaited:
+            if (overdue and unsynced_bytes and (rested or is_behind)) or (awaited and not frame):
                 ticket = ticket if frame else requested
                 synced_s, unsynced_bytes = time.monotonic(), 0
                 self._syncs.append(_Sync(ticket, synced_s))
@@ -212,8 +217,12 @@ class Uplink:
                 await socket.send('{"type": "end"}')
                 await asyncio.Future()
             if not frame:
-                self._loop.call_later(_ANSWERED_S, self.copier.prepare)
                 await self._work.wait()
+
+    def _rest(self) -> None:
+        self.copier.prepare()
+        self._rested = True
+        self._work.set()
 
     async def _watch(self) -> None:
         while not self._syncs or time.monotonic() - max(self._syncs[0].sent_s, self._heard_s) < SILENCE_S:  # noqa: ASYNC110
