@@ -20,6 +20,7 @@ import httpx
 import numpy as np
 import psutil
 
+import ictus
 from benchmarks import largest
 from benchmarks.service import BED, stolen_s, train
 from ictus_service.archive.blocks import file_name
@@ -67,6 +68,14 @@ def ask(url: str, requests: list[Request]) -> int:
 
     with ThreadPoolExecutor() as threads:
         return sum(threads.map(lambda request: one(*request), requests))
+
+
+def use(url: str, model: str) -> None:
+    """Give a bed a model, and take it away again."""
+    with ictus.Client(url) as client:
+        with client.stream("other", model=model, rate_hz=BED.info.rate_hz, channels=BED.info.channels):
+            pass
+        client.request("DELETE", "/v1/streams/other")
 
 
 def others_s() -> float:
@@ -137,6 +146,8 @@ def measure_all(folder: Path, state: Path, n_alerts: int, only: str) -> None:
         beside("Predict, one channel", narrow)
         beside("Upload", upload)
         beside("Upload that replaces it", upload)
+        if only in "Upload, opened for a bed and released":
+            measure(server, "Upload, opened for a bed and released", lambda: client.submit(use, server.url, "large"))
         beside("Deleting it", ("DELETE", upload[1], None))
         beside(f"CSV export of {n_alerts:,} alerts", export)
         beside("The longest page of alerts", ("GET", "/v1/alerts?limit=1000", None))

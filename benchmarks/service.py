@@ -75,9 +75,7 @@ def offer_copies(model: Path, state: Path, count: int) -> list[str]:
 def measure_start(model: Path) -> None:
     helps_s = timeit.repeat(lambda: subprocess.check_output([ICTUS, "--help"]), number=1, repeat=9)
     print(f"`ictus --help` takes {statistics.median(helps_s):.2f} s.\n")
-    print(
-        "| Models on offer | Ready after (s), median of 3 | Idle (% of a core) | Memory (MB) |\n" + "| --- " * 4 + "|"
-    )
+    print("| Models on offer | Ready (s), median of 3 | Idle (% of a core) | Memory (MB) |\n" + "| --- " * 4 + "|")
     for count in (1, 400):
         with tempfile.TemporaryDirectory() as state:
             offer_copies(model, Path(state), count)
