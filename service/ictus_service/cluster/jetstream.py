@@ -90,6 +90,8 @@ class JetStreamCluster(Cluster):
     async def claim(self, stream_id: str, *, run: str | None = None, wait: bool = True) -> StreamRecord | None:
         session = self._session
         outcome = await session.call(self._directory.claim(stream_id, run=run, wait=wait)) if session else None
+        if outcome is None and run is not None:
+            outcome = self._directory.claim_alone(stream_id, run)
         if outcome is False:
             raise TakenError(f"another node is receiving stream {stream_id!r}; stop it there, or use another id")
         return outcome.record if isinstance(outcome, Entry) else None

@@ -45,6 +45,9 @@ class Directory:
         self._node = node
         self._revisions: dict[str, int] = {}
         self._written: dict[str, tuple[object, int, float]] = {}
+        self._before_break: dict[str, Entry] = {}
+        self._taken_alone: dict[str, str] = {}
+        """The streams that came here while the broker was away, each with the node that it came from."""
         self._bucket: KeyValue | None = None
         self._joined = False
 
@@ -52,15 +55,17 @@ class Directory:
         """Read the directory, settle what was done on both sides of a break, and keep it up to date."""
         self._joined = False
         self._bucket = await session.bucket("streams")
+        self._before_break |= self.entries
         self.entries, self._revisions, self._written = {}, {}, {}
         await session.follow_bucket("streams", self._receive)
         for stream in list(self._ward.streams.values()):
             entry = self.entries.get(key_of(stream.id))
             if entry is not None and entry.node != self._node:
                 # The node that has the samples keeps the stream. If both have them, the cluster's choice stands.
-                taken = _receiving(self._status(stream)) and not _receiving(entry.status) and await self.write(stream)
-                if not taken:
+                is_fed = _receiving(self._status(stream)) and not _receiving(entry.status)
+                if not ((is_fed or self._has_left(entry, stream)) and await self.write(stream)):
                     self._yield_to(entry)
+        self._before_break, self._taken_alone = {}, {}
         self._joined = True
         session.spawn(self._keep_up(session))
 
@@ -83,6 +88,24 @@ class Directory:
             elif time.monotonic() >= deadline:
                 return False
             await asyncio.sleep(0.05)
+
+    def claim_alone(self, stream_id: str, run: str) -> Entry | None:
+        """Without the broker, return the last that was heard of a run whose sender has come here.
+
+        To begin it afresh would lose the ward's model, and raise a second alert for a seizure in progress.
+        """
+        entry = self.entries.get(key := key_of(stream_id)) or self._before_break.get(key)
+        record = entry.record if entry and stream_id not in self._ward.streams else None
+        if entry is None or record is None or record.run != run or record.lsl:
+            return None
+        self._taken_alone[stream_id] = entry.node
+        return entry
+
+    def _has_left(self, entry: Entry, stream: LiveStream) -> bool:
+        """A dead node's entry says for ever that it has the samples. It has not, if they came here and went on."""
+        reached = max(stream.next_sample, stream.record.next_sample)
+        is_overtaken = entry.record is None or entry.record.next_sample <= reached
+        return self._taken_alone.get(stream.id) == entry.node and is_overtaken
 
     async def release(self, stream_id: str) -> None:
         """Delete a stream that is this node's."""

@@ -3,6 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
+from ictus.sdk import Client
 from tests.support.server import until
 from tests.support.server_broker import Link
 
@@ -111,3 +112,24 @@ def test_any_node_shows_and_serves_the_whole_ward(broker, start_nodes, model_pat
     assert first.http.delete("/v1/models/uploaded").status_code == 204
     until(lambda: [card["name"] for card in second.get("/v1/models")["items"]] == ["adaptive", "patient"])
     assert first.stop() == 0
+
+
+def test_sender_whose_node_dies_while_the_broker_is_down_keeps_its_stay_and_its_one_alert(
+    broker, start_nodes, patient, minute
+):
+    owner, other = start_nodes(broker.url, broker.url)
+    with Client([owner.url, other.url]) as client:
+        stay = client.admit("bed", "P-1", model="patient")["id"]
+        with client.stream("bed", model="adaptive", rate_hz=400.0, channels=patient.info.channels) as writer:
+            writer.send(minute[:12_000])
+            until(lambda: other.alerts(kind="seizure") and other.stream("bed")["end_s"] == 30)
+            until(lambda: len(other.get("/v1/models")["items"]) == 2)
+            broker.stop()
+            owner.kill()
+            writer.send(minute[12_000:14_000])
+            writer.flush()
+            broker.start()
+            until(lambda: "dead" in [node["state"] for node in other.get("/v1/nodes")["items"]], timeout_s=90)
+            writer.send(minute[14_000:])
+    (alert,) = other.alerts(kind="seizure")
+    assert (alert["outcome"], alert["admission"], other.stream("bed")["model"]) == ("ended", stay, "patient")
