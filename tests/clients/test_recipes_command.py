@@ -40,7 +40,7 @@ def test_an_edited_recipe_is_checked(tmp_path):
 
 
 def test_the_reference_names_every_kind_and_key():
-    page = (Path(__file__).parents[2] / "docs" / "recipes.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "recipes.md").read_text(encoding="utf-8")
     kinds = {**TRANSFORMS, **BALANCERS, **CLASSIFIERS}
     tables = [each for each in recipe.Section.__subclasses__() if each.__module__ == recipe.__name__]
     tables += [feature_set(name).Options for name in FEATURE_SETS]

@@ -149,7 +149,7 @@ def test_api_page_lists_every_route_and_loads_nothing(server):
 
 
 def test_manual_lists_every_route(server):
-    manual = (Path(__file__).parents[2] / "docs" / "api.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "reference" / "api.md").read_text()
     routes = [
         f"`{method.upper()} {path}" for path, item in server.get("/openapi.json")["paths"].items() for method in item
     ]

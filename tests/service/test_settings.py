@@ -42,7 +42,7 @@ def test_bad_settings_name_their_cause_and_quote_no_value(tmp_path, text, cause)
 
 
 def test_every_setting_is_in_the_manual():
-    manual = (Path(__file__).parents[2] / "docs" / "operating.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "reference" / "settings.md").read_text()
     assert [name for name in Settings.model_fields if f"`{name}`" not in manual] == []
 
 
