@@ -52,6 +52,14 @@ def bands(epoch, *, relative=False, means=False):
     return _with_means(np.log10(np.concatenate(rows)), means)
 
 
+def slow_bands(epoch):
+    transform = fft.rfft((epoch - epoch.mean(axis=1, keepdims=True)) * _taper(epoch.shape[1], epoch.dtype))[:, :13]
+    bins = transform.real**2 + transform.imag**2
+    power = np.add.reduceat(bins[:, :12], EDGES_HZ[:4], axis=1).T + FLOOR
+    slope = bins @ np.arange(13) ** 2 + FLOOR
+    return _with_means(np.log10(np.vstack([power, power / power.sum(axis=0), slope])), means=True)
+
+
 _STATISTICS = {
     "log_deviation": lambda band: np.log10(band.std(axis=1) + FLOOR),
     "deviation": lambda band: band.std(axis=1),
@@ -66,7 +74,7 @@ def wavelets(epoch, *, statistics=("log_deviation",), means=False):
     return _with_means(np.array([_STATISTICS[name](band) for band in coefficients for name in statistics]), means)
 
 
-_SETS = {"correlation": correlation, "spectrum": spectrum, "bands": bands, "wavelets": wavelets}
+_SETS = {family.__name__: family for family in (correlation, spectrum, bands, slow_bands, wavelets)}
 
 
 def features(epoch, sets):

@@ -17,6 +17,7 @@ SETS = [
     {"correlation": {"pairs": True}},
     {"correlation": {"pairs": True, "across_channels": True}},
     {"bands": {"relative": True, "means": True}, "wavelets": {"means": True}},
+    {"slow_bands": {}},
     {"wavelets": {"statistics": ["deviation", "mean", "minimum", "maximum"]}},
 ]
 
