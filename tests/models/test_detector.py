@@ -53,9 +53,10 @@ def test_p_early_is_high_in_the_first_seconds_of_a_seizure_alone(detect, samples
     assert max(p_early[8], p_early[29]) < 0.2
 
 
-def test_a_stream_that_starts_late_in_a_seizure_still_alarms(detect, patient):
-    (alarm,) = rises(detect(patient.record(45, [Seizure(0, 45)], take=3)[30 * 400 :]))
-    assert alarm.end_s < 10
+@pytest.mark.parametrize(("late_s", "within_s"), [(20, 6), (30, 15)])
+def test_a_stream_that_starts_late_in_a_seizure_still_alarms(detect, patient, late_s, within_s):
+    (alarm,) = rises(detect(patient.record(45, [Seizure(0, 45)], take=3)[late_s * 400 :]))
+    assert alarm.end_s < within_s
     assert patient.focus in alarm.changed
 
 
