@@ -103,8 +103,7 @@ class Directory:
 
     def _has_left(self, entry: Entry, stream: LiveStream) -> bool:
         """A dead node's entry says for ever that it has the samples. It has not, if they came here and went on."""
-        reached = max(stream.next_sample, stream.record.next_sample)
-        is_overtaken = entry.record is None or entry.record.next_sample <= reached
+        is_overtaken = entry.record is None or entry.record.next_sample <= stream.reached
         return self._taken_alone.get(stream.id) == entry.node and is_overtaken
 
     async def release(self, stream_id: str) -> None:

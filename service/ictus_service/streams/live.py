@@ -88,9 +88,14 @@ class LiveStream:
         return self.record.seconds(self.next_sample)
 
     @property
+    def reached(self) -> int:
+        """`next_sample`, but not going back while history is sent again after a restart."""
+        return max(self.next_sample, self.record.next_sample)
+
+    @property
     def reached_s(self) -> float:
-        """The same, but not going back while history is sent again after a restart."""
-        return self.record.seconds(max(self.next_sample, self.record.next_sample))
+        """The same as a stream time."""
+        return self.record.seconds(self.reached)
 
     @property
     def delays(self) -> Delays:
@@ -250,7 +255,7 @@ class LiveStream:
         ended = self.close_stay()
         stay.admission = stay.admission.model_copy(update={"admitted_at": ended.discharged_at})
         self._context.ledger.put(stay.admission)
-        self.next_sample = max(self.next_sample, self.record.next_sample)
+        self.next_sample = self.reached
         self.record.begin_stay(stay, first_sample=self.next_sample)
         self.release()
         self._has_had_samples = False
@@ -373,7 +378,7 @@ class LiveStream:
 
     def _reach(self) -> Reach:
         self.timeline.settle()
-        return Reach(self.timeline.known, max(self.next_sample, self.record.next_sample), self.feed is not None)
+        return Reach(self.timeline.known, self.reached, self.feed is not None)
 
     def _set_aside(self, first: int, samples: Samples, overdue: Overdue) -> tuple[int, Samples]:
         """Keep overdue samples from the detector, and return those that are this stay's."""
