@@ -56,8 +56,9 @@ class Bench:
         if not recordings.is_dir():
             self.recordings = folder / "simulated"
             write_patient(self.recordings, ictus.SimulatedPatient(0, 23, 256.0), sessions=7)
-        calm = [run.samples[: run.onset if run.seizure else None] for run in read_runs(self.recordings)]
-        self.calm = read_runs(self.recordings)[0]._replace(samples=np.vstack(calm), seizure=None)
+        runs = read_runs(self.recordings)
+        calm = [run.samples[: run.onset if run.seizure else None] for run in runs]
+        self.calm = runs[0]._replace(samples=np.vstack(calm), seizure=None)
         self.model = self.trained("present", {})
 
     def trained(self, name: str, environment: dict[str, str]) -> Path:

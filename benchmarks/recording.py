@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.service import BED, train
-from ictus_service.archive.blocks import Block, Layout
+from ictus_service.archive.blocks import SUFFIX, Block, Layout
 from tests.support.server import Server
 
 _PIECE_S = 300
@@ -49,7 +49,7 @@ def main(argv: list[str] | None = None) -> None:
                             f"/v1/streams/bed/{route}", params={"start_s": start_s, **query}
                         ).raise_for_status()
                         times_ms.setdefault((route, name), []).append(1e3 * (time.perf_counter() - began))
-            day_mb = sum(path.stat().st_size for path in day.state.rglob("*.blocks")) / 2**20
+            day_mb = sum(path.stat().st_size for path in day.state.rglob(f"*{SUFFIX}")) / 2**20
     print(f"| 10 s as | From 1 h, p50 (ms) | p99 | From {options.hours} h, p50 (ms) | p99 |\n" + "| --- " * 5 + "|")
     for route in ("recording.edf", "traces"):
         figures = (each for name in hours for each in np.percentile(times_ms[route, name], (50, 99)))

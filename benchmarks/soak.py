@@ -18,6 +18,7 @@ import psutil
 
 import ictus
 from benchmarks.service import BED, train
+from ictus_service.archive.blocks import SUFFIX
 from ictus_signals.stream import Chunk, Seizure
 from tests.support.server import Server
 from tests.support.stays import exact as exact_span
@@ -106,7 +107,7 @@ def main(argv: list[str] | None = None) -> None:
 
 def size_mb(folder: Path) -> float:
     size = 0
-    for path in folder.rglob("*.blocks"):
+    for path in folder.rglob(f"*{SUFFIX}"):
         with contextlib.suppress(FileNotFoundError):  # it has just expired
             size += path.stat().st_size
     return size / 2**20

@@ -18,6 +18,7 @@ import numpy as np
 from websockets.sync.client import connect
 
 from benchmarks.large_requests import others_s
+from ictus_service.archive.blocks import SUFFIX
 from ictus_signals.simulator import SimulatedPatient
 from ictus_signals.stream import Seizure
 from tests.support.browser import chromium, find_chromium, visit
@@ -105,7 +106,7 @@ def _write_day(state: Path, hours: int) -> None:
 def _forget_files(state: Path) -> None:
     """Have the system drop the recording from memory, where it can, so that each page comes from the disk."""
     if sys.platform == "linux":
-        for path in state.rglob("*.blocks"):
+        for path in state.rglob(f"*{SUFFIX}"):
             with path.open("rb") as file:
                 os.fdatasync(file)
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
