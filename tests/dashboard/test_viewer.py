@@ -165,6 +165,21 @@ def test_keys_wheel_and_typed_times_move_through_summer_time_and_midnight(open_s
     expect(page.get_by_role("dialog", name="Keys")).to_contain_text("The next unreviewed event")
 
 
+def test_a_time_that_an_edge_cuts_is_not_shown(open_stay):
+    page = open_stay()
+    ticks = """(ruler) => [...ruler.querySelectorAll("span")].map((tick) => {
+      const [inner, outer] = [tick, ruler].map((each) => each.getBoundingClientRect());
+      const whole = inner.left > outer.left - 0.5 && inner.right < outer.right + 0.5;
+      const partly = inner.right > outer.left && inner.left < outer.right;
+      return [whole ? "whole" : partly ? "cut" : "outside", getComputedStyle(tick).color !== "rgba(0, 0, 0, 0)"];
+    })"""
+    begins(page, "30 01:50:55")
+    page.mouse.move(*place_of(page, 0.5))
+    page.mouse.wheel(-0.08 * page.locator(".sheet").bounding_box()["width"], 0)
+    ruler, right = page.locator(".eeg .ruler"), {("whole", True), ("cut", False)}
+    until(lambda: {tuple(tick) for tick in ruler.evaluate(ticks) if tick[0] != "outside"} == right)
+
+
 def test_every_time_reads_back_as_written_and_the_hour_that_comes_twice_is_told_apart(open_stay):
     faults, twice = open_stay().evaluate("""async () => {
       const { Clock } = await import("./dashboard/js/clock.js");

@@ -3,6 +3,7 @@
 
 import { fill, h, panel } from "../dom.js";
 import { colourOf, packed, shade } from "./ink.js";
+import { Ruler } from "./ruler.js";
 
 /** @import { Clock } from "../clock.js" */
 /** @import { Involvement } from "./types.js" */
@@ -76,16 +77,17 @@ export class InvolvementPanel {
     const labels = order.map(
       (channel, row) => row % every === 0 && h("li", { style: `top: ${(row + 0.5) * rowPx}px` }, channels[channel]),
     );
+    const ruler = new Ruler();
     const ticks = clock
-      .ticks(startAt, startAt + 0.8 * steps * stepS, (steps * stepS) / 3)
-      .map(({ at, text }) => h("span", { style: `left: ${(100 * (at - startAt)) / (steps * stepS)}%` }, text));
+      .ticks(startAt, startAt + steps * stepS, (steps * stepS) / 3)
+      .map(({ at, text }) => ruler.tick(text, `${(100 * (at - startAt)) / (steps * stepS)}%`));
     fill(
       this.#content,
       h(
         "div",
         { class: "picture" },
         h("ol", {}, labels.filter(Boolean)),
-        h("div", {}, canvas, h("div", { class: "ruler" }, ticks)),
+        h("div", {}, canvas, fill(ruler.element, ticks)),
       ),
       h(
         "p",

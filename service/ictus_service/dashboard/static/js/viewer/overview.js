@@ -7,6 +7,7 @@ import { duration } from "../format.js";
 import { legend } from "../plots/chart.js";
 import { colourOf, packed, shade } from "./ink.js";
 import { quantile } from "./rows.js";
+import { Ruler } from "./ruler.js";
 import { reasonOf } from "./source.js";
 import { clamp } from "./timeline.js";
 import { unmonitoredReason } from "./words.js";
@@ -40,7 +41,7 @@ export class Overview {
     "aria-label": "Spectrogram, probability and events",
   });
   /** @type {HTMLElement} */ #window = h("div", { class: "window" });
-  /** @type {HTMLElement} */ #ruler = h("div", { class: "ruler" });
+  #ruler = new Ruler();
   /** @type {HTMLElement} */ #burden = h("p", { class: "burden" });
   /** @type {HTMLSelectElement} */ #span = h("select", { onchange: () => this.#refresh() }, options(SPANS));
   /** @type {Trends | null} */ #trends = null;
@@ -68,7 +69,7 @@ export class Overview {
       ["unmonitored", "Unmonitored"],
     ]);
     const names = ["Events", "110 Hz", "16 Hz", "1 Hz", "Probability"].map((text) => h("li", {}, text));
-    const plot = h("div", { class: "plot" }, this.#canvas, this.#window, this.#ruler);
+    const plot = h("div", { class: "plot" }, this.#canvas, this.#window, this.#ruler.element);
     /** @type {HTMLElement} */
     this.element = h(
       "section",
@@ -198,8 +199,8 @@ export class Overview {
     }
     const ticks = this.#source.clock().ticks(this.#fromAt, this.#toAt, (80 * (this.#toAt - this.#fromAt)) / width);
     fill(
-      this.#ruler,
-      ticks.map(({ at, text }) => h("span", { style: `left: ${100 * this.#share(at)}%` }, text)),
+      this.#ruler.element,
+      ticks.map(({ at, text }) => this.#ruler.tick(text, `${100 * this.#share(at)}%`)),
     );
   }
 }

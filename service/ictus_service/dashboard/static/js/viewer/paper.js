@@ -4,6 +4,7 @@
 import { h, refill } from "../dom.js";
 import { colourOf, drawTraces, packed } from "./ink.js";
 import { layOut, levelOf } from "./rows.js";
+import { Ruler } from "./ruler.js";
 
 /** @import { Clock } from "../clock.js" */
 /** @import { Pen } from "./ink.js" */
@@ -33,7 +34,7 @@ export class Paper {
   /** @type {HTMLElement} */ sheet = h("div", { class: "sheet" });
   /** @type {HTMLElement} */ overlay = h("div", { class: "overlay" });
   /** @type {HTMLElement} */ #labels = h("ol", { class: "labels" });
-  /** @type {HTMLElement} */ #ruler = h("div", { class: "ruler" });
+  #ruler = new Ruler();
   /** @type {HTMLElement} */ #bar = h("div", { class: "scale" });
   /** @type {HTMLElement} */ scroller = h(
     "div",
@@ -41,7 +42,7 @@ export class Paper {
     this.#labels,
     h("div", { class: "paper" }, this.sheet, this.overlay),
   );
-  /** @type {HTMLElement} */ element = h("div", { class: "eeg" }, this.#ruler, this.scroller, this.#bar);
+  /** @type {HTMLElement} */ element = h("div", { class: "eeg" }, this.#ruler.element, this.scroller, this.#bar);
   leftAt = 0;
   pxPerS = 1;
   rowPx = 1;
@@ -188,11 +189,11 @@ export class Paper {
     const [fromAt, toAt] = [index, index + 1].map((edge) => this.#originAt + (edge * STRIP_PX) / this.pxPerS);
     const ticks = h("div");
     for (const { at, text } of clock.ticks(fromAt, toAt, TICKS_APART_PX / this.pxPerS)) {
-      ticks.appendChild(h("span", {}, text)).style.left = `${Math.floor((at - fromAt) * this.pxPerS)}px`;
+      ticks.append(this.#ruler.tick(text, `${Math.floor((at - fromAt) * this.pxPerS)}px`));
     }
     this.#strips.set(index, { canvas, ticks });
     this.#paint(index, 0, STRIP_PX);
-    this.#ruler.append(ticks);
+    this.#ruler.element.append(ticks);
   }
 
   /**
