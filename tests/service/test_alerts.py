@@ -2,6 +2,8 @@ import csv
 import io
 import json
 import socket
+import time
+from datetime import datetime
 
 import edfio
 import numpy as np
@@ -158,6 +160,15 @@ def test_clip_has_all_channels_in_microvolts_from_30_s_before(server, bed, patie
     traces = server.get(f"{path}/traces", start_s=29, duration_s=2, points=200)
     assert traces["start_s"] == pytest.approx(29, abs=0.02)
     assert 23 <= traces["max"][0].count(None) <= 25
+
+
+def test_traces_of_a_fast_replay_are_dated_when_they_were_sent(server, bed, patient, minute):
+    with server.ingest(bed, patient.info) as sender:
+        sending_at = time.time()
+        sender.send(minute[: 20 * 400]).sync()
+        start_at = datetime.fromisoformat(server.get(f"/v1/streams/{bed}/traces", duration_s=1)["start_at"])
+        assert sending_at - 1 < start_at.timestamp() < time.time()
+        sender.end()
 
 
 def test_live_traces_keep_a_spike_show_a_gap_and_join_up(server, bed, patient, minute):

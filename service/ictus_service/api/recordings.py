@@ -207,7 +207,7 @@ async def _from_history(stream: LiveStream, start_s: float | None, duration_s: f
         stop = min(stop, start + -(-width // step) * step)
         envelope = Envelope(stop - start, step=step, n_channels=len(channels))
         await asyncio.to_thread(envelope.add, 0, await history.read_in_turns(start, stop), history.scales)
-    start_at = run.time_of(start / rate_hz) if (run := stream.timeline.known) else None
+    start_at = stream.timeline.time_of(start / rate_hz) if stream.timeline.known else None
     body = await asyncio.to_thread(
         envelope.encode,
         start_s=start / rate_hz,

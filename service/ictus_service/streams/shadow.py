@@ -100,7 +100,7 @@ class ShadowRun:
                 run_id=self._record.run_id,
                 start_s=result.end_s,
                 end_s=None,
-                at=moment_of(timeline.run().time_of(result.end_s)),
+                at=moment_of(timeline.time_of(result.end_s)),
                 score=result.score or 0.0,
             )
             self._list(self._alarm)

@@ -99,6 +99,11 @@ class Timeline:
             self._ledger.put(run := self.blank())
         return run
 
+    def time_of(self, stream_s: float) -> float:
+        """Return the Unix time of a sample that has come. A replay outruns the ledger's clock, so that is settled."""
+        self.settle()
+        return self.run().time_of(stream_s)
+
     def push(self, start_s: float, stop_s: float, now: float) -> float:
         """Note a frame. See `RunClock.push`."""
         if self._clock is None:
