@@ -11,9 +11,9 @@ import os
 import platform
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
+import zipfile
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -107,12 +107,13 @@ def ward(bench: Bench):
 def decisions(bench: Bench):
     """The release trains a model of its own on the same recordings. Its process and this code's take turns."""
     if not (code := bench.folder / RELEASE).exists():
-        archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE, *_PACKAGES], capture_output=True)
+        command = ["git", "-C", ROOT, "archive", "--format=zip", RELEASE, *_PACKAGES]
+        archive = subprocess.run(command, capture_output=True)
         if archive.returncode:
             print(f"Decisions were not measured: this is no clone that holds {RELEASE}.", file=sys.stderr)
             return
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(code, filter="data")
+        with zipfile.ZipFile(io.BytesIO(archive.stdout)) as files:
+            files.extractall(code)
     released = {"PYTHONPATH": os.pathsep.join(str(code / name) for name in _PACKAGES)}
     wide = ictus.SimulatedPatient(0, 128, 1024.0)
     minute = bench.calm._replace(samples=bench.calm.samples[: round(60 * bench.calm.rate_hz)])
