@@ -11,8 +11,9 @@ demo: $(VENV)/.base
 	$(BIN)/ictus demo $(ARGS)
 
 # The tests start hundreds of processes, each of which would compile the package again if it could keep no bytecode.
+# They fill the cores too, so that a library's threads would only spin while they wait for each other.
 test: $(VENV)/.dev
-	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	PYTHONDONTWRITEBYTECODE= OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.dev node_modules/.installed
 	$(BIN)/ruff check .

@@ -1,7 +1,9 @@
+import gc
 import logging
 import os
 import shutil
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,8 @@ from tests.support.offline import confine
 from tests.support.server import Server
 
 confine()
+gc.set_threshold(50_000)  # as the command does
+Server.may_fork = sys.platform == "linux"
 Server.defaults["worker_nice"] = 0  # or the tests beside it would starve a test's worker
 if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
     # A shell's background job ignores Ctrl-C, and so would the commands that tests start. A handler is not inherited.
@@ -33,6 +37,7 @@ def pytest_collection_finish():
     for logger in logging.root.manager.loggerDict.values():
         if isinstance(logger, logging.Logger):
             logger.disabled = False
+    gc.freeze()  # the libraries stay, and walking them would take a second at every full collection
 
 
 @pytest.hookimpl(wrapper=True)

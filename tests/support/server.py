@@ -19,6 +19,8 @@ import httpx
 import numpy as np
 from websockets.sync.client import connect
 
+from tests.support.forking import Forked
+
 PATIENCE_S = 30
 
 
@@ -45,11 +47,14 @@ class Server:
 
     defaults: ClassVar = {}
     """Settings of every such service."""
+    may_fork = False
+    """Whether those with no `env` are `Forked`. Such a one's time to start and its memory are not a user's."""
 
     def __init__(self, state, *flags, token=None, verify=False, env=None, **settings):
         settings = self.defaults | settings
         self.state, self.flags, self.token = state, [str(flag) for flag in flags], token
         self.env = {**{f"ICTUS_{name.upper()}": str(value) for name, value in settings.items()}, **(env or {})}
+        self._forks = self.may_fork and env is None
         self.port, self.url, self.process, self.http = 0, None, None, None
         self._verify = verify
         self._lines = collections.deque(maxlen=20_000)
@@ -66,11 +71,13 @@ class Server:
 
     def launch(self):
         """Start the process without waiting for it."""
-        command = [sys.executable, "-m", "ictus", "serve", "--port", str(self.port), "--state", str(self.state)]
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("ICTUS_")}
-        self.process = subprocess.Popen(
-            [*command, *self.flags], stderr=subprocess.PIPE, text=True, env={**inherited, **self.env}
-        )
+        arguments = ["serve", "--port", str(self.port), "--state", str(self.state), *self.flags]
+        env = {name: value for name, value in os.environ.items() if not name.startswith("ICTUS_")} | self.env
+        if self._forks:
+            self.process = Forked(arguments, env)
+        else:
+            command = [sys.executable, "-m", "ictus", *arguments]
+            self.process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=env)
         self.url = None
         self._answered = threading.Event()
         self._reader = threading.Thread(target=self._read, daemon=True)

@@ -1,11 +1,13 @@
 """A real nats-server with JetStream on loopback, and a link to it that can be cut."""
 
 import contextlib
+import os
+import shutil
 import socket
 import subprocess
-import sys
 import threading
-from pathlib import Path
+
+import pytest
 
 from tests.support.server import free_port, until
 
@@ -25,7 +27,11 @@ class Broker:
         self.stop()
 
     def start(self):
-        command = [Path(sys.executable).with_name("nats-server"), "-js", "-a", "127.0.0.1", "-p", str(self.port)]
+        # Debian keeps it in a folder that only root has on the path.
+        program = shutil.which("nats-server", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin"]))
+        if program is None:
+            pytest.skip("nats-server is not installed")
+        command = [program, "-js", "-a", "127.0.0.1", "-p", str(self.port)]
         self.process = subprocess.Popen([*command, "-sd", self.folder, *self._flags], stderr=subprocess.DEVNULL)
         until(self._listens)
         return self

@@ -1,6 +1,5 @@
 """The papers' feature sets, against independent libraries and known signals."""
 
-import antropy
 import emd
 import numpy as np
 import pytest
@@ -46,12 +45,20 @@ def test_statistics_agree_with_scipy():
     assert describe("statistics", [0, 1, 2, 10])["third quartile"] == 4
 
 
-def test_hjorth_parameters_agree_with_antropy():
+@pytest.fixture(scope="module")
+def antropy():
+    """It compiles its kernels as it is imported, which every worker would wait for while collecting."""
+    import antropy
+
+    return antropy
+
+
+def test_hjorth_parameters_agree_with_antropy(antropy):
     assert list(describe("hjorth", X, activity=True).values()) == pytest.approx([X.var(), *antropy.hjorth_params(X)])
 
 
 @pytest.mark.parametrize("n", [200, 1001])
-def test_fractal_exponents_agree_with_antropy_and_tsfel(n):
+def test_fractal_exponents_agree_with_antropy_and_tsfel(antropy, n):
     found, sizes = describe("fractal", X[:n]), box_sizes(n)
     assert found["DFA exponent"] == pytest.approx(antropy.detrended_fluctuation(X[:n]), rel=1e-5)
     ranges = [compute_rs(X[:n], size) for size in sizes]
@@ -60,7 +67,7 @@ def test_fractal_exponents_agree_with_antropy_and_tsfel(n):
 
 @pytest.mark.parametrize("order", [2, 3])
 @pytest.mark.parametrize("x", [X, np.rint(X / 4)], ids=["continuous", "with ties"])
-def test_sample_and_permutation_entropy_agree_with_antropy(x, order):
+def test_sample_and_permutation_entropy_agree_with_antropy(antropy, x, order):
     found = describe("entropy", x, order=order, permutation=True)
     assert found["sample entropy"] == pytest.approx(antropy.sample_entropy(x, order=order))
     assert found["permutation entropy"] == pytest.approx(antropy.perm_entropy(x, normalize=True))
