@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -200,6 +200,7 @@ def test_axis_is_the_clock_through_a_slow_amplifier_and_a_sender_that_stood_stil
 
 
 @given(st.lists(st.lists(st.tuples(st.floats(0, 500), st.floats(0, 500)), min_size=1, max_size=6), max_size=4))
+@example([[(108, 0), (1, 107)]])  # a backlog, and then a sender so slow that the clock catches up
 def test_axis_holds_every_sample_once_and_in_order(steps_of_runs):
     runs, at = [], 1000.0
     for number, steps in enumerate(steps_of_runs):

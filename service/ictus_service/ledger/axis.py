@@ -29,7 +29,8 @@ def stretches_of(runs: Sequence[Run]) -> list[Stretch]:
                 continue
             cursor = ended if abs(ended - start_at - length_s) <= _MOST_SKEW * length_s else start_at + length_s
             times = {"start_s": start_s, "end_s": stop_s, "start_at": start_at, "end_at": cursor}
-            stretches.append(Stretch(run_id=run.id, counted=abs(cursor - ended) > _MOST_OFF_S, **times))
+            counted = abs(cursor - ended) > _MOST_OFF_S or start_at - began > max(_MOST_OFF_S, _MOST_SKEW * length_s)
+            stretches.append(Stretch(run_id=run.id, counted=counted, **times))
     return stretches
 
 
