@@ -21,6 +21,7 @@ from ictus_training.examples import classify
 from ictus_training.folds import auc_pair
 
 _STRANGERS_EACH = 6
+_LATE_S, _LEAST_LEFT_S = 20, 15
 
 
 def _halves(patients, recipe, *, reverse):
@@ -53,6 +54,14 @@ def _alarm_figures(outcomes):
     return f"{len(delays_s)} of {len(outcomes)}", delay, f"{n_false} of {len(outcomes)}"
 
 
+def _late_delays_s(model, runs):
+    """Start a stream well into each long seizure. Yield the time to its alarm, or infinity."""
+    for run in runs:
+        if run.seizure.duration_s >= _LATE_S + _LEAST_LEFT_S:
+            rest = run._replace(samples=run.samples[run.onset + round(_LATE_S * run.rate_hz) :])
+            yield min(rises_s(rest.judged_by(model)), default=np.inf)
+
+
 def _clean(patients, recipes, *, reverse):
     table("Recipe", "AUC", "Found", "Median delay", "Seizure-free runs with an alarm", "Longest training")
     for recipe in recipes:
@@ -67,11 +76,12 @@ def _clean(patients, recipes, *, reverse):
 
 def _disturbed(patients, recipe, strangers, *, reverse):
     sessions = itertools.cycle(sorted(strangers.glob("sub-*/ses-*")) if strangers else [])
-    outcomes, aucs, n_false, judged_s = defaultdict(list), [], 0, 0.0
+    outcomes, aucs, late_s, n_false, judged_s = defaultdict(list), [], [], 0, 0.0
     for model, _, runs in _halves(patients, recipe, reverse=reverse):
         for name, change in DISTURBANCES.items():
             outcomes[name] += [(run, run._replace(samples=change(run)).judged_by(model)) for run in runs]
         aucs.append(_auc(outcomes["None"][-len(runs) :]))
+        late_s += _late_delays_s(model, runs)
         if all(label.count("-") == 1 for label in runs[0].labels):
             for run in (run for session in itertools.islice(sessions, _STRANGERS_EACH) for run in read_runs(session)):
                 results = as_stranger(run, runs[0]).judged_by(model)
@@ -81,6 +91,8 @@ def _disturbed(patients, recipe, strangers, *, reverse):
     for name, found in outcomes.items():
         row(name, *_alarm_figures(found))
     print(f"\nAUC with none: {np.mean(aucs):.3f}. Strangers: {n_false} false alarm(s) in {judged_s / 3600:.1f} h")
+    if found_s := [delay_s for delay_s in late_s if delay_s < np.inf]:
+        print(f"Joined {_LATE_S} s in: {len(found_s)} of {len(late_s)} found, after {np.median(found_s):.1f} s")
 
 
 def _continuous(folder, patients, leave_out):

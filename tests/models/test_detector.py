@@ -53,10 +53,12 @@ def test_p_early_is_high_in_the_first_seconds_of_a_seizure_alone(detect, samples
     assert max(p_early[8], p_early[29]) < 0.2
 
 
-@pytest.mark.parametrize(("late_s", "within_s"), [(20, 6), (30, 15)])
-def test_a_stream_that_starts_late_in_a_seizure_still_alarms(detect, patient, late_s, within_s):
-    (alarm,) = rises(detect(patient.record(45, [Seizure(0, 45)], take=3)[late_s * 400 :]))
-    assert alarm.end_s < within_s
+@pytest.mark.parametrize("take", range(3, 9))
+@pytest.mark.parametrize("late_s", [20, 30])
+def test_a_stream_that_starts_late_in_a_seizure_still_alarms(detect, patient, late_s, take):
+    """The seizures of training last 30 s, so this one goes on to a slower rhythm than any of them."""
+    (alarm,) = rises(detect(patient.record(45, [Seizure(0, 45)], take=take)[late_s * 400 :]))
+    assert alarm.end_s < 6
     assert patient.focus in alarm.changed
 
 

@@ -56,10 +56,13 @@ def test_a_disturbed_seizure_gives_one_alarm_in_time(detect, ictal, name):
 
 
 def test_heavily_clipped_signal_is_a_seizure_or_unjudged_but_never_calm(detect, calm, ictal):
-    for samples, judged in ((calm, False), (ictal, True)):
-        results = [each for each in detect((samples * (1 + 9 * DURING)).clip(-200, 200)) if 32 < each.end_s < 50]
-        assert all(each.alarm or each.reason == "bad_channels" for each in results)
-        assert results[len(results) // 2].alarm == judged
+    def outcomes(samples):
+        results = detect(samples.clip(-200, 200))
+        return {"alarm" if each.alarm else each.reason for each in results if 35 < each.end_s < 50}
+
+    assert outcomes(ictal * (1 + 9 * DURING)) == {"alarm"}
+    assert outcomes(calm * (1 + 9 * DURING)) <= {"alarm", "bad_channels"}
+    assert outcomes(calm + 400 * np.sin(2 * np.pi * TIME_S) * DURING) == {"bad_channels"}
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,8 @@ _GAIN_RANGE = 1.5
 _MASKING = 3.0
 """Muscle masks the fast features once it multiplies their power by this."""
 _FAST_HZ = 22.0
+_RHYTHM_HZ = 25.0
+"""What is faster stays as it is, or a slowed copy could be told by its missing noise."""
 
 
 def _muscle(stretch: Stretch, ictal: bool) -> None:
@@ -68,6 +70,14 @@ def _waking(stretch: Stretch, ictal: bool) -> None:
     brain.waking(stretch)
 
 
+def _slower(stretch: Stretch, ictal: bool) -> None:
+    """A seizure slows as it goes on, so one that outlasts those of training ends on a rhythm that they lacked."""
+    if ictal:
+        rhythm, steps = stretch.filtered(band(1e-3, _RHYTHM_HZ)), np.arange(len(stretch.samples))
+        places = steps * stretch.between(0.55, 0.9)
+        stretch.samples[:] += np.transpose([np.interp(places, steps, column) for column in rhythm.T]) - rhythm
+
+
 class _Kind(NamedTuple):
     change: Callable[[Stretch, bool], None]
     weight: float
@@ -81,6 +91,7 @@ _KINDS = (
     *[_Kind(_muscle, 0.4), _Kind(_saturation, 0.4)] * 2,
     _Kind(_artefact, 0.4),
     *[_Kind(_waking, 0.8, in_seizures=False)] * 3,  # waking varies most, and a pruned tree must see it to allow for it
+    _Kind(_slower, 0.7),
 )
 
 
