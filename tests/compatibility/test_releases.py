@@ -118,7 +118,9 @@ def test_its_clip_has_the_same_samples(release, answers, upgraded):
 def test_its_lsl_attachment_finds_the_amplifier_again(release, answers, upgraded):
     bed = answers["/v1/streams/bed-1"]
     with amplifier(answers["/v1/streams/bed-2"]["lsl"]["source"], bed["channels"], rate_hz=bed["rate_hz"]) as source:
-        source.wait().push(signal_of(release))
+        # Other tests serve copies of this state, so the outlet's first consumer may be one of theirs.
+        until(lambda: upgraded.stream("bed-2")["connected"])
+        source.push(signal_of(release))
         assert until(lambda: upgraded.alerts(stream="bed-2", kind="seizure"))[0]["model"] == "patient"
 
 
