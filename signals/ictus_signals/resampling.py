@@ -21,7 +21,7 @@ def polyphase_taps(up: int, down: int) -> Samples:
     """Return a Kaiser-windowed sinc as phases × taps, the oldest sample's tap first."""
     half = ZERO_CROSSINGS * max(up, down)
     impulse = np.sinc(np.arange(-half, half + 1) / max(up, down)) * np.kaiser(2 * half + 1, _KAISER_BETA)
-    n_taps = -(-len(impulse) // (4 * up)) * 4  # the kernel takes four at a time
+    n_taps = -(-len(impulse) // up)
     phases = np.pad(impulse, (0, n_taps * up - len(impulse))).reshape(n_taps, up).T[:, ::-1]
     # Unit gain in every phase, or an amplifier's DC offset would come out as a tone.
     return np.ascontiguousarray(phases / phases.sum(axis=1, keepdims=True), np.float32)
@@ -70,21 +70,49 @@ def _filter(samples: Samples, history: Samples, taps: Samples, offset: int, down
                 store(strip, t, 0, load(history, t, lane))
             for t in range(count):
                 store(strip, n_history + t, 0, load(samples, first + t, lane))
-            for m in range(done, ready):
-                start, phase = divmod(offset + m * down, up)
-                store(output, m, lane, _weighted_sum(strip, start - first, taps, phase))
+            for m in range(done, ready, 4):
+                _four_outputs(strip, taps, offset + m * down - first * up, down, output[m : min(m + 4, ready)], lane)
             for t in range(n_history):
                 store(history, t, lane, load(strip, count + t, 0))
         done = ready
 
 
 @kernel
-def _weighted_sum(strip: Samples, start: int, taps: Samples, phase: int) -> Any:
-    a = b = c = d = splat(0)  # so that no addition waits for the last; more would not fit AVX2's registers
-    for quarter in range(taps.shape[1] // 4):
-        k = 4 * quarter
-        a += load(strip, start + k, 0) * taps[phase, k]
-        b += load(strip, start + k + 1, 0) * taps[phase, k + 1]
-        c += load(strip, start + k + 2, 0) * taps[phase, k + 2]
-        d += load(strip, start + k + 3, 0) * taps[phase, k + 3]
-    return (a + b) + (c + d)
+def _four_outputs(strip: Samples, taps: Samples, position: int, down: int, output: Samples, lane: int) -> None:
+    """Loading limits the speed, so neighbours share the rows that all of them weigh. Of fewer, the last is repeated.
+
+    Each sum runs from its oldest row to its newest, and so does not depend on which outputs come together.
+    """
+    (up, n_taps), last = taps.shape, len(output) - 1
+    at_a, phase_a = divmod(position, up)
+    at_b, phase_b = divmod(position + min(1, last) * down, up)
+    at_c, phase_c = divmod(position + min(2, last) * down, up)
+    at_d, phase_d = divmod(position + last * down, up)
+    a = b = c = d = splat(0)
+    for t in range(at_a, at_d):
+        x = load(strip, t, 0)
+        a += x * _tap(taps, phase_a, t - at_a)
+        if t >= at_b:
+            b += x * _tap(taps, phase_b, t - at_b)
+        if t >= at_c:
+            c += x * _tap(taps, phase_c, t - at_c)
+    for t in range(at_d, at_a + n_taps):
+        x = load(strip, t, 0)
+        a += x * _tap(taps, phase_a, t - at_a)
+        b += x * _tap(taps, phase_b, t - at_b)
+        c += x * _tap(taps, phase_c, t - at_c)
+        d += x * _tap(taps, phase_d, t - at_d)
+    for t in range(at_a + n_taps, at_d + n_taps):
+        x = load(strip, t, 0)
+        if t < at_b + n_taps:
+            b += x * _tap(taps, phase_b, t - at_b)
+        if t < at_c + n_taps:
+            c += x * _tap(taps, phase_c, t - at_c)
+        d += x * _tap(taps, phase_d, t - at_d)
+    for row, total in enumerate((a, b, c, d)):
+        store(output, min(row, last), lane, total)
+
+
+@kernel
+def _tap(taps: Samples, phase: int, k: int) -> Any:
+    return taps[np.uintp(phase), np.uintp(k)]  # unsigned, so that numba adds no check for a negative index

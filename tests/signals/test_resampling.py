@@ -32,7 +32,17 @@ def test_an_offset_neither_rings_nor_becomes_a_tone():
     assert np.ptp(resample(np.full((1024, 1), -20_000, np.float32), 1024, 400)) < 0.02
 
 
-@given(st.sampled_from([500, 512, 999.412, 2048]), st.lists(st.integers(0, 1500), max_size=12))
+@pytest.mark.parametrize("lost", range(2500, 2550, 7))
+def test_a_lost_sample_spoils_only_the_outputs_that_weigh_it(lost):
+    samples = np.zeros((5000, 2), np.float32)
+    samples[lost, 0] = np.nan
+    rows, columns = np.nonzero(np.isnan(resample(samples, 5000, 400)))
+    newest = np.arange(400) * 25 // 2
+    np.testing.assert_array_equal(rows, np.flatnonzero((lost <= newest) & (newest <= lost + 25 * ZERO_CROSSINGS)))
+    assert not columns.any()
+
+
+@given(st.sampled_from([250, 500, 512, 999.412, 2048, 5000]), st.lists(st.integers(0, 1500), max_size=12))
 def test_chunking_makes_no_difference(rate_hz, cuts):
     samples = np.random.default_rng(1).normal(0, 50, (1500, 3)).astype(np.float32)
     np.testing.assert_array_equal(resample(samples, rate_hz, 400, cuts), resample(samples, rate_hz, 400))
