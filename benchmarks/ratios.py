@@ -33,7 +33,8 @@ ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "a58f272"
 _PACKAGES = ("clients", "service", "training", "models", "signals")
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2,+popcnt"}
-_BEDS, _ROUNDS, _ROUND_S = 100, 5, 9
+_BEDS, _ROUNDS, _ROUND_S = 100, 15, 9
+"""On a shared host, the same work costs up to a third more in one round than in the next."""
 
 
 class Figure(NamedTuple):
@@ -69,7 +70,7 @@ class Bench:
 
 
 def ward(bench: Bench):
-    """Three services take turns at the same beds."""
+    """Three services take turns at the same beds, in a rotating order."""
     calm, kinds = bench.calm, {"shared": (1, []), "own": (_BEDS, []), "unrecorded": (_BEDS, ["--no-recording"])}
     shares, length = {kind: [] for kind in kinds}, round(_ROUND_S * calm.rate_hz)
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
@@ -80,10 +81,10 @@ def ward(bench: Bench):
         for number in range(_ROUNDS):
             chunks = [Chunk(0, calm.samples[number * length :][:length])]
             signal = Playback(StreamInfo(calm.rate_hz, tuple(calm.labels)), chunks.copy, "bed", "", frame_s=0.1)
-            for kind, server in servers.items():
-                with ictus.Client(server.url) as client:
+            for kind in np.roll(list(kinds), number):
+                with ictus.Client(servers[kind].url) as client:
                     load = {"models": models[kind], "copies": _BEDS}
-                    report, share, memory_mb[kind] = steady_cost(server, client, signal, **load)
+                    report, share, memory_mb[kind] = steady_cost(servers[kind], client, signal, **load)
                 assert not report["lost_samples"], report
                 shares[kind].append(share)
         with servers["own"].ingest("whole", signal.info, model="adaptive", replay=True) as sender:
