@@ -8,6 +8,7 @@ from ictus_signals.readers import ReadOptions
 from ictus_signals.simulated_files import write_recording
 from ictus_signals.simulator import SimulatedPatient
 from ictus_signals.stream import Seizure, StreamInfo
+from ictus_training.disturbing import disturbed_copies
 from ictus_training.errors import TrainingError
 from ictus_training.examples import make_examples
 from ictus_training.offline import detect_in
@@ -130,6 +131,22 @@ def test_preparation_is_stored_and_live_detection_sees_what_training_saw(write, 
     common = 3000 * np.sin(np.arange(len(samples)) / 20)[:, None]
     noisy = [each.p_ictal for each in model.detector(rate_hz=400, channels=labels).push(samples + common)]
     np.testing.assert_allclose(noisy, clean, atol=0.06)
+
+
+def test_slowed_copies_wait_for_a_minute_of_background(write):
+    paths = [write(name) for name in "abcd"]
+    wiring = ictus.train(paths[0], recipe=QUICK).manifest.wiring
+
+    def background_s_and_kinds(paths):
+        recordings = read_patient(paths, ReadOptions())
+        patient = Patient(recordings, QUICK)
+        examples = make_examples(patient, split_by_seizure(recordings), wiring, QUICK)
+        origin = disturbed_copies(patient, examples, wiring, QUICK).origin
+        return np.sum(examples.classes == INTERICTAL) * QUICK.epoch.hop_s, np.bincount(origin).max()
+
+    (short_s, fewer), (long_s, more) = background_s_and_kinds(paths[:2]), background_s_and_kinds(paths)
+    assert short_s < 60 < long_s
+    assert more == fewer + 1
 
 
 def test_data_that_cannot_give_a_model_is_refused_with_the_cause(write):

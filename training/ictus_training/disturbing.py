@@ -30,6 +30,8 @@ _MASKING = 3.0
 _FAST_HZ = 22.0
 _RHYTHM_HZ = 25.0
 """What is faster stays as it is, or a slowed copy could be told by its missing noise."""
+_LEAST_BACKGROUND_S = 60.0
+"""Less holds too few of the patient's ordinary slow waves, which slowed seizures would then claim."""
 
 
 def _muscle(stretch: Stretch, ictal: bool) -> None:
@@ -83,6 +85,7 @@ class _Kind(NamedTuple):
     weight: float
     """Of a copy, against a second of the signal as it was."""
     in_seizures: bool = True
+    least_background_s: float = 0.0
 
 
 _KINDS = (
@@ -91,7 +94,7 @@ _KINDS = (
     *[_Kind(_muscle, 0.4), _Kind(_saturation, 0.4)] * 2,
     _Kind(_artefact, 0.4),
     *[_Kind(_waking, 0.8, in_seizures=False)] * 3,  # waking varies most, and a pruned tree must see it to allow for it
-    _Kind(_slower, 0.7),
+    _Kind(_slower, 0.7, least_background_s=_LEAST_BACKGROUND_S),
 )
 
 
@@ -101,11 +104,13 @@ def disturbed_copies(patient: Patient, examples: Examples, wiring: Wiring, recip
     level_uv = np.array([channel.typical_uv or 1.0 for channel in wiring.channels])
     length = round(recipe.epoch.length_s * wiring.rate_hz)
     mains = MainsRemover(rate_hz=wiring.rate_hz, n_samples=length, n_channels=len(level_uv))
+    background_s = np.count_nonzero(examples.classes == INTERICTAL) * recipe.epoch.hop_s
+    kinds = [kind for kind in _KINDS if background_s >= kind.least_background_s]
     rows, origins, weights, masked = [], [], [], []
     for numbers, epochs in _runs(patient, examples, wiring, recipe):
         ictal = bool(examples.classes[numbers[0]] != INTERICTAL)
         before = _fast_power(epochs, wiring.rate_hz)
-        for kind in _KINDS:
+        for kind in kinds:
             if ictal and not kind.in_seizures:
                 continue
             samples = epochs.copy()
