@@ -13,7 +13,7 @@ from ictus_service.ledger.book import Ledger
 from ictus_service.schemas.stays import Pause
 from ictus_service.schemas.streams import Signal
 from ictus_service.settings import settings_from
-from ictus_service.streams import account, live, timeline
+from ictus_service.streams import account, arrival, live, timeline
 from ictus_service.streams.context import Context
 from ictus_service.streams.epochs import EpochHub
 from ictus_service.streams.fitted import Fitted
@@ -92,7 +92,7 @@ def calm(patient):
 def bed(tmp_path, monkeypatch, model_path, patient, calm):
     """One that has been quiet for 5 s."""
     made = Bed(tmp_path, ictus.load_model(model_path), patient.info.channels)
-    for module in (live, timeline, account):
+    for module in (live, arrival, timeline, account):
         monkeypatch.setattr(module, "time", made)
     made.open(StreamRecord(id="bed", model="patient", stay=Stay(admission=new_admission("bed", "A"), model="patient")))
     made.send(calm[: 5 * RATE])

@@ -196,10 +196,10 @@ class _Connection:
         self, stream: LiveStream, hello: Hello, first: int, sent_at: float, samples: Samples, stop: int
     ) -> list[str]:
         now = time.time()
-        stream.lag_s = lag_s = self._lag.push(sent_at, now)
+        stream.arrival.lag_s = lag_s = self._lag.push(sent_at, now)
         self._frame = (stop, now - lag_s, hello.rate_hz)
         results = stream.push(first, samples, sent_at=now - lag_s)
-        stream.rate.push(stream.next_sample, sent_at if sent_at > 0 else now, nominal_hz=hello.rate_hz)
+        stream.arrival.rate.push(stream.next_sample, sent_at if sent_at > 0 else now, nominal_hz=hello.rate_hz)
         return [epoch_text(stream.id, result) for result in results] if results and hello.results else []
 
     async def _obey(self, stream: LiveStream, hello: Hello, text: str) -> bool:

@@ -3,7 +3,6 @@
 import asyncio
 import bisect
 import itertools
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sized
 from typing import Protocol, get_args
@@ -139,6 +138,6 @@ class Metrics(Collector):
             received.add_metric([stream.id], stream.tally.received)
             lost.add_metric([stream.id], stream.tally.lost)
             if not stream.record.ended:
-                lag.add_metric([stream.id], stream.lag_s)
-                silence.add_metric([stream.id], time.monotonic() - stream.heard_at)
+                lag.add_metric([stream.id], stream.arrival.lag_s)
+                silence.add_metric([stream.id], stream.arrival.silent_s)
         yield from (states, received, lost, lag, silence)

@@ -2,12 +2,10 @@
 
 import math
 import time
-from collections import deque
 
 from ictus_models.detector import Detector
 from ictus_models.results import EpochResult
-from ictus_service.alerts.doubts import DOUBTS, judge_pace, lasting_doubts
-from ictus_service.alerts.faults import BehindRule
+from ictus_service.alerts.doubts import DOUBTS, lasting_doubts
 from ictus_service.alerts.seizures import REJOIN_S
 from ictus_service.archive.clips import clip_of
 from ictus_service.errors import ConflictError
@@ -17,12 +15,13 @@ from ictus_service.schemas.stays import Admission, EventKind, Pause, Unmonitored
 from ictus_service.schemas.streams import Delays
 from ictus_service.streams import blanking
 from ictus_service.streams.account import Account
+from ictus_service.streams.arrival import Arrival
 from ictus_service.streams.context import Context, Feed
 from ictus_service.streams.decisions import enter_decision, enter_discharge
 from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
 from ictus_service.streams.judging import Judge
-from ictus_service.streams.meters import ChunkMeter, PaceMeter, RateMeter, Tally
+from ictus_service.streams.meters import Tally
 from ictus_service.streams.overdue import Latecomers, Reach
 from ictus_service.streams.record import Overdue, StreamRecord
 from ictus_service.streams.recorder import Recorder
@@ -34,9 +33,6 @@ from ictus_signals.stream import Samples
 
 _FIRST_SAMPLE_S = 15.0
 """How long a stream that has never had a sample may take to start."""
-_LATENCIES = 128
-_LATE_CHUNK = 0.6
-"""The share of `signal_lost_s` by which a long chunk may be overdue."""
 
 
 class LiveStream:
@@ -59,11 +55,8 @@ class LiveStream:
         self.history: History | None = None
         self.recorder: Recorder | None = None
         self.latest: EpochResult | None = None
-        self.heard_at = time.monotonic()
-        self.lag_s = 0.0
+        self.arrival = Arrival(record, context)
         self.tally = Tally()
-        self.rate = RateMeter()
-        self.latencies_s: deque[float] = deque(maxlen=_LATENCIES)
         self.account = Account(record, context.ledger)
         self.shadow = ShadowRun(record, context)
         self._context = context
@@ -71,9 +64,6 @@ class LiveStream:
         self._late = Latecomers(record, context)
         self._verdicts = Verdicts(record, context, self.account, on_change=self._note_change)
         self.trend = self._verdicts.trend
-        self._pace = PaceMeter(resuming=record.next_sample > 0 and not record.lsl)
-        self._chunks = ChunkMeter()
-        self._behind = BehindRule(context.settings.behind_s)
         self._has_had_samples = record.next_sample > 0 or last_seizure is not None
         self._start_judging(last_seizure)
 
@@ -111,22 +101,15 @@ class LiveStream:
             return "suspect"
         return next((cause for cause in DOUBTS if cause in self.faults.active), self.judge.quality.doubt)
 
-    @property
-    def patience_s(self) -> float:
-        """The silence after which the signal is lost. An LSL outlet decides for itself how long its chunks are."""
-        lost_s = self._context.settings.signal_lost_s
-        is_chunked = self.record.is_from_lsl and self.feed is not None and self.feed.connected
-        return max(lost_s, self._chunks.chunk_s + _LATE_CHUNK * lost_s) if is_chunked else lost_s
-
     def take_up(self) -> None:
         """Become the bed's stream."""
-        self.heard_at = time.monotonic()
+        self.arrival.hear()
         self.account.open(self._idle_reason(), at_s=self.now_s)
 
     def connect(self, feed: Feed, *, replay: bool) -> None:
         """Take samples from a websocket, even if the run had ended."""
         if self.record.ended or not self.tally.received:
-            self.heard_at = time.monotonic()
+            self.arrival.hear()
         self.feed, self.trouble, self.record.ended, self.record.replay = feed, None, False, replay
         self._late.close()
         if self.account.reason == "ended":
@@ -165,9 +148,8 @@ class LiveStream:
         most_s = self._context.settings.max_blank_s
         duration_s = most_s if duration_s is None else min(duration_s, most_s)
         if start_s is None:
-            # The samples of this moment are still with the sender, behind those that wait for its next frame.
-            waiting_s = min(time.monotonic() - self.heard_at, max(self._chunks.chunk_s, 0.25)) + self.lag_s
-            start_s, waiting_s = self.reached_s, 0.0 if self.record.is_replay else min(waiting_s, most_s)
+            # The samples of this moment are still with the sender.
+            start_s, waiting_s = self.reached_s, 0.0 if self.record.is_replay else min(self.arrival.waiting_s, most_s)
             start_s, duration_s = (start_s, duration_s + waiting_s) if duration_s else (start_s + waiting_s, 0.0)
         blanking.blank(self.record, self.account, start_s, duration_s, reached=self.next_sample)
         self.changed = True
@@ -182,7 +164,8 @@ class LiveStream:
             first, samples = self._realign(first, samples, recorder)
         if not len(samples):
             return []
-        self.heard_at, now, rate_hz = time.monotonic(), time.time(), history.signal.rate_hz
+        self.arrival.hear()
+        now, rate_hz = time.time(), history.signal.rate_hz
         if self.record.overdue is not None:
             first, samples = self._set_aside(first, samples, self.record.overdue)
             if not len(samples):
@@ -194,21 +177,20 @@ class LiveStream:
         history.write(first, samples)
         self.next_sample = history.stop
         self.tally.received += len(samples)
-        self._chunks.push(len(samples) / rate_hz, self.heard_at)
+        self.arrival.note_frame(len(samples) / rate_hz)
         self.account.ahead_s += self.timeline.push(first / rate_hz, history.stop / rate_hz, now)
         if self.record.stay.pause is None:
             self._verdicts.presence.blank_s += max(history.stop - since, 0) / rate_hz
             results = self._verdicts.detect(first, samples, fitted, history, self.judge, now=now)
             self.latest = results[-1] if results else self.latest
-            self._keep_pace(rate_hz)
+            self.arrival.keep_pace(self.faults, rate_hz, at_s=self.now_s)
             self.shadow.push(history, self.timeline)
         else:
             results = self._verdicts.pass_by(first, history.stop, rate_hz)
         # Copying a dense block takes a while, so a short frame with results leaves that to the next frame.
         recorder.push(busy=bool(results) and 4 * len(samples) <= rate_hz)
-        if results and 0 <= (latency_s := time.time() - sent_at) < math.inf:
-            self.latencies_s.append(latency_s)
-            self._context.observe_latency(latency_s)
+        if results:
+            self.arrival.note_results(sent_at)
         return results
 
     def mark_changed(self, mark: StoredMark) -> None:
@@ -241,7 +223,7 @@ class LiveStream:
             stay.end_pause(time.time())
             self.latest = None
             self.judge.drift.start_afresh()
-            self.heard_at, self._pace = time.monotonic(), PaceMeter(resuming=True)
+            self.arrival.resume()
             self.judge.quality.excuse_gap(until_s=self.now_s)
             self.account.switch(self._idle_reason())
             self.note("resumed", by=by)
@@ -249,7 +231,7 @@ class LiveStream:
     def change_stay(self, stay: Stay, history: History | None, fitted: Fitted | None) -> Admission:
         """Begin another stay in the same count of samples, with nothing of the last. Return that one's admission."""
         self._late.expect_after_stay(self._reach(), time.time())
-        is_heard = time.monotonic() - self.heard_at < self.patience_s
+        is_heard = not self.arrival.is_overdue(self.feed)
         stay.trailing = stay.vacant and is_heard and self.feed is not None
         self._wind_up("the stay has ended")
         ended = self.close_stay()
@@ -278,15 +260,15 @@ class LiveStream:
         self.timeline.keep_up(wall)
         if self.recorder is not None:
             self.recorder.watch(now)
-        silent_s = now - self.heard_at
+        silent_s = now - self.arrival.heard_at
         if (pause := record.stay.pause) is not None:
             if wall >= pause.ends_at.timestamp():
                 self.resume(by=None)
         elif record.ended:
             if silent_s > REJOIN_S:
                 self.release()
-        elif silent_s < self.patience_s:
-            self._behind.watch(self.faults, self.lag_s, now=now, heard_at=self.heard_at, at_s=self.now_s)
+        elif silent_s < self.arrival.patience_s(self.feed):
+            self.arrival.watch_lag(self.faults, now, at_s=self.now_s)
         elif record.stay.trailing:
             self._stand_empty()
         elif "signal_lost" not in self.faults.active and not record.stay.vacant and (record.signal or record.lsl):  # noqa: SIM102
@@ -309,7 +291,7 @@ class LiveStream:
         self._let_go(reason)
         self._wind_up(reason)
         self.record.ended = self.changed = True
-        self.account.switch(self._idle_reason(), ago_s=0.0 if self.account.reason else time.monotonic() - self.heard_at)
+        self.account.switch(self._idle_reason(), ago_s=0.0 if self.account.reason else self.arrival.silent_s)
 
     def suspend(self, reason: str) -> None:
         """Let go of the bed, leaving the alerts to whoever carries the run on."""
@@ -382,7 +364,7 @@ class LiveStream:
 
     def _set_aside(self, first: int, samples: Samples, overdue: Overdue) -> tuple[int, Samples]:
         """Keep overdue samples from the detector, and return those that are this stay's."""
-        record, count = self.record, self._late.count(first, len(samples), self.heard_at)
+        record, count = self.record, self._late.count(first, len(samples), self.arrival.heard_at)
         if count:
             record.blind_until = max(first + count, record.blind_until)
         if not count or overdue.stay is None:
@@ -400,31 +382,23 @@ class LiveStream:
         if self.tally.received and len(samples):
             self.tally.gaps += 1
             self.tally.lost += first - self.next_sample
-            self.rate.reset()
+            self.arrival.rate.reset()
             recorder.flush()
             if self.account.reason is None:
-                self.changed |= self.account.switch("gap", ago_s=time.monotonic() - self.heard_at)
+                self.changed |= self.account.switch("gap", ago_s=self.arrival.silent_s)
         return first, samples
 
     def _note_change(self) -> None:
         self.changed = True
 
-    def _keep_pace(self, rate_hz: float) -> None:
-        if self.record.is_replay:
-            self.faults.clear("rate", at_s=self.now_s)
-        elif pace := self._pace.push(self.now_s, self.heard_at, busy_s=time.monotonic() - self.heard_at):
-            judge_pace(self.faults, pace.ratio, steady=pace.steady, nominal_hz=rate_hz, at_s=self.now_s)
-
     def _lose(self) -> None:
-        self.lag_s = 0.0
-        self.rate.reset()
-        self._behind.reset()
+        self.arrival.lose()
         connected = self.feed is not None and self.feed.connected
         why = self.trouble or ("the sender has no new samples" if connected else "the sender has gone")
         self.faults.report("signal_lost", f"Signal lost: {why}", at_s=self.now_s)
         self.faults.clear("falling_behind", at_s=self.now_s)
         self.interrupt("the signal was lost")
-        self.changed |= self.account.switch("no_signal", ago_s=time.monotonic() - self.heard_at)
+        self.changed |= self.account.switch("no_signal", ago_s=self.arrival.silent_s)
 
     def _stand_empty(self) -> None:
         """The discharged patient has been unplugged. That is no fault, unless it hides a seizure."""
@@ -434,7 +408,7 @@ class LiveStream:
         else:
             self.latest = None
             self.faults.clear_all(at_s=self.now_s)
-            self.account.switch("waiting", ago_s=time.monotonic() - self.heard_at)
+            self.account.switch("waiting", ago_s=self.arrival.silent_s)
 
     def _regain(self, at_s: float, now: float) -> None:
         if self._verdicts.presence.is_newcomer(now):

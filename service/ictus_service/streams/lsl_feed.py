@@ -205,7 +205,7 @@ class LslFeed:
         stream.record.origin = LslOrigin(**dataclasses.asdict(description.source.origin))
         stream.record.outlet_uid, stream.changed = description.source.uid, True
         # The time without signal stays in the count of samples, so stream time keeps step with the wall.
-        away = max(1, round((time.monotonic() - stream.heard_at) * signal.rate_hz))
+        away = max(1, round(stream.arrival.silent_s * signal.rate_hz))
         self._offset, self._rate_hz = stream.next_sample + (away if stream.next_sample else 0), signal.rate_hz
         self._counted = (0, 0, 0)
         same = before is not None and before.model_copy(update={"model": signal.model}) == signal
@@ -267,8 +267,8 @@ class LslFeed:
                 self._waiting_bytes -= _size(delivery)
                 self._room.notify()
         if not math.isnan(delivery.stamp):
-            stream.rate.push(stream.next_sample, delivery.stamp, nominal_hz=self._rate_hz)
-        stream.lag_s = delivery.backlog_s + max(0.0, time.time() - delivery.sent_at)
+            stream.arrival.rate.push(stream.next_sample, delivery.stamp, nominal_hz=self._rate_hz)
+        stream.arrival.lag_s = delivery.backlog_s + max(0.0, time.time() - delivery.sent_at)
         counts = (delivery.repeated, delivery.reordered, delivery.clock_jumps)
         if counts != self._counted:
             repeated, reordered, jumps = (now - before for now, before in zip(counts, self._counted, strict=True))

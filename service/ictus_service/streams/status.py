@@ -33,7 +33,7 @@ def status_of(stream: LiveStream, *, node: str) -> Stream:
     latest = None if state == "no_signal" else stream.latest
     dead = detector.inputs.dead_labels if detector and detector.inputs else []
     set_aside = dead and f"Set aside as unused, with no signal in this stay: {format_labels(dead, most=32)}"
-    warnings = [stream.trouble, signal and stream.rate.warning(signal.rate_hz), set_aside, *stream.notes]
+    warnings = [stream.trouble, signal and stream.arrival.rate.warning(signal.rate_hz), set_aside, *stream.notes]
     return Stream(
         id=record.id,
         state=state,
@@ -44,7 +44,7 @@ def status_of(stream: LiveStream, *, node: str) -> Stream:
         model=record.model,
         threshold=detector.threshold if detector else stay.threshold,
         rate_hz=signal.rate_hz if signal else None,
-        measured_rate_hz=stream.rate.rate_hz,
+        measured_rate_hz=stream.arrival.rate.rate_hz,
         channels=signal.channels if signal else [],
         used_channels=[label for label in detector.channels if label not in dead] if detector else [],
         started_at=record.started_at,
@@ -58,8 +58,8 @@ def status_of(stream: LiveStream, *, node: str) -> Stream:
         faults=dict(latest.faults) if latest else {},
         problems=list(stream.faults.active),
         warnings=[warning for warning in warnings if isinstance(warning, str)],
-        lag_s=round(stream.lag_s, 3),
-        latency_ms=summarise(stream.latencies_s),
+        lag_s=round(stream.arrival.lag_s, 3),
+        latency_ms=summarise(stream.arrival.latencies_s),
         counts=Counts(**vars(stream.tally)),
         delays=stream.delays,
         lsl=None if record.ended else record.lsl,

@@ -300,7 +300,7 @@ class Ward:
             raise ConflictError(f"stream {stream.id!r} is attached to LSL; detach it, or use another id")
         deadline = time.monotonic() + _VACATE_S
         while stream.feed is not None and run != stream.record.run:
-            if time.monotonic() - stream.heard_at > stream.patience_s:
+            if stream.arrival.is_overdue(stream.feed):
                 break
             if time.monotonic() > deadline:
                 raise TakenError(f"another client is sending stream {stream.id!r}; stop it, or use another id")
@@ -318,7 +318,7 @@ class Ward:
 
     def _evict(self) -> None:
         if idle := [stream for stream in self.streams.values() if not _is_occupied(stream)]:
-            oldest = min(idle, key=lambda stream: (not stream.record.ended, stream.heard_at))
+            oldest = min(idle, key=lambda stream: (not stream.record.ended, stream.arrival.heard_at))
             self._retire(oldest, "the stream made room for another", by=None)
             self._tasks.start(self.peers.release(oldest.id))
 
