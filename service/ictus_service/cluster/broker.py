@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import copy
 import logging
 import ssl
 from collections.abc import Callable, Coroutine, Iterable
@@ -12,7 +13,7 @@ from urllib.parse import unquote
 import nats.errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
-from nats.js import api
+from nats.js import JetStreamContext, api
 from nats.js.errors import NotFoundError
 from nats.js.kv import KeyValue
 from pydantic import SecretStr
@@ -26,6 +27,8 @@ PREFIX = "ictus1"
 """Of every subject, stream and bucket. Its number rises with any change that an older node would misread."""
 TIMEOUT_S = 2.0
 _CHECK_EVERY_S = 1.5
+_PLACING_S = (0.5,) * 8 + (TIMEOUT_S,)
+"""The waits for a consumer before the last."""
 _log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
@@ -62,6 +65,21 @@ class _Client(Client):
         return self._trust
 
 
+class _JetStream(JetStreamContext):
+    """Before 2.12, NATS places a consumer on any of its stream's brokers, even a dead one, and then nobody answers.
+
+    A node needs five consumers to join. With one broker of three dead, it would get them all in one attempt of eight.
+    """
+
+    async def subscribe(self, *given: Any, **options: Any) -> JetStreamContext.PushSubscription:
+        for wait_s in _PLACING_S:
+            # The config is given an inbox, which a consumer that comes about late must not share with the next.
+            fresh: dict[str, Any] = options | {"config": copy.copy(options.get("config"))}
+            with contextlib.suppress(TimeoutError):
+                return await asyncio.wait_for(super().subscribe(*given, **fresh), wait_s)
+        return await super().subscribe(*given, **options)
+
+
 class Session:
     """A connection, and the tasks that depend on it. `broken` gets the reason when one of them fails."""
 
@@ -69,7 +87,7 @@ class Session:
         self.node = node
         self.replicas = replicas
         self.client = _Client(trust)
-        self.jetstream = self.client.jetstream(timeout=TIMEOUT_S)
+        self.jetstream = _JetStream(self.client, timeout=TIMEOUT_S)
         self.broken: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         self._tasks = Tasks()
 

@@ -1,15 +1,19 @@
 """The cluster of `docker/compose.cluster.yaml`: three nodes, and three brokers that each hold everything."""
 
+import asyncio
 import contextlib
 import json
+import ssl
 import time
 import urllib.request
 
 import edfio
+import nats.errors
 import numpy as np
 import pytest
 
 from ictus.sdk import Client
+from ictus_service.cluster.broker import Address, Session
 from tests.support.server import Server, free_port, until
 from tests.support.server_broker import Broker
 
@@ -42,6 +46,36 @@ def leader_of_the_alerts(page):
 def is_whole(node, n_alive):
     states = [each["state"] for each in node.get("/v1/nodes")["items"]]
     return states.count("alive") == n_alive and not any("broker" in text for text in node.get("/healthz")["problems"])
+
+
+def test_every_reader_finds_a_living_broker_while_the_dead_one_is_still_offered(brokers):
+    """Each has one chance in three of being placed on the dead one, so all 16 are spared once in 650 times."""
+    (first, _), _, (last, _) = brokers.values()
+
+    async def insist(work):
+        async with asyncio.timeout(90):
+            while True:
+                with contextlib.suppress(nats.errors.Error):
+                    return await work()
+                await asyncio.sleep(0.2)
+
+    async def run():
+        session = Session(node="node", replicas=3, trust=ssl.create_default_context())
+        await session.connect(Address(first.url, ()))
+        try:
+            bucket = await insist(lambda: session.bucket("trial"))
+            last.stop()
+            await insist(lambda: bucket.put("key", b"value"))
+            await insist(lambda: session.follow_bucket("trial", lambda *_: None))  # the brokers have their leaders
+            heard = [[] for _ in range(16)]
+            await asyncio.gather(
+                *(session.follow_bucket("trial", lambda *told, own=own: own.append(told[2])) for own in heard)
+            )
+            return heard
+        finally:
+            await session.close()
+
+    assert asyncio.run(run()) == [[b"value"]] * 16
 
 
 def test_losing_a_node_and_a_broker_in_mid_seizure_gives_one_alert_and_its_clip(
