@@ -31,6 +31,12 @@ class Change(BaseModel):
             values["escalations"] = list(dict.fromkeys([*current.escalations, *self.alert.escalations]))
         return current.model_copy(update=values)
 
+    def is_overtaken_by(self, current: Alert) -> bool:
+        """Tell whether its author lost sight of a seizure that another node has followed further, or to its end."""
+        if self.alert.state != "interrupted" or current.active:
+            return False
+        return current.outcome == "ended" or (current.end_s or 0.0) > (self.alert.end_s or 0.0)
+
 
 class Event(NamedTuple):
     """A change in its place in the log. `text` is the message for subscribers, encoded once for all of them."""
@@ -42,7 +48,7 @@ class Event(NamedTuple):
     """The node that made the change."""
     text: str
     repeats: int | None = None
-    """The `seq` under which this node announced the same change before, while it was cut off from its cluster."""
+    """The `seq` under which this node said the same before: while it was cut off, or before an overtaken change."""
 
 
 def event_text(alert: Alert) -> str:

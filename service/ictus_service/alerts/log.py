@@ -143,8 +143,12 @@ class AlertLog:
             return
         self._numbered = max(self._numbered + 1, seq or 0)
         _remember(self._applied, change.id, (self._numbered, shared), _REMEMBERED_CHANGES)
-        # A repeat changes nothing; it is there for subscribers who come from a node that did not announce the first.
-        alert = change.applied_to(self.latest(change.alert.id), again=earlier is not None)
+        current = self.latest(change.alert.id)
+        if earlier is None and current is not None and change.is_overtaken_by(current):
+            alert, earlier = current, current.seq  # stored as a repeat, so that it is not news after a restart either
+        else:
+            # A repeat changes nothing; it is for subscribers who come from a node that did not announce the first.
+            alert = change.applied_to(current, again=earlier is not None)
         alert = alert.model_copy(update={"seq": self._numbered, "stored": True})
         if earlier is None:
             self._cache(alert)

@@ -28,9 +28,11 @@ class Reconciler:
             if not alert.active or (stream := self._streams.get(alert.stream or "")) is None:
                 continue
             followed = [*stream.faults.active.values(), *filter(None, [stream.seizures.alert])]
-            if any(own.id == alert.id and own.active for own in followed):
+            if any(each.id == alert.id and each.active for each in followed):
                 continue
-            if alert.may_be_seizure:
+            if (own := stream.seizures.alert) and own.id == alert.id and own.outcome:
+                corrections.append(changes.closed(alert, own.outcome, message=own.message, end_s=own.end_s))
+            elif alert.may_be_seizure:
                 moved = "Seizure may be going on: another node has taken the stream over"
                 message = alert.message if alert.cause else moved
                 corrections.append(changes.closed(alert, "interrupted", message=message, end_s=alert.alarm_s))
