@@ -20,6 +20,8 @@ from ictus_service.streams.status import state_of, status_of
 from ictus_service.streams.ward import Ward
 
 _TICK_S = 0.2
+_HEAR_S = 0.05
+"""The pause in which another node's write can be heard of."""
 _ROUTINE_WRITES_PER_S = 100
 _AT_ONCE = 32
 _log = logging.getLogger(__name__)
@@ -59,13 +61,8 @@ class Directory:
         self.entries, self._revisions, self._written = {}, {}, {}
         await session.follow_bucket("streams", self._receive)
         for stream in list(self._ward.streams.values()):
-            entry = self.entries.get(key_of(stream.id))
-            if entry is not None and entry.node != self._node:
-                # The node that has the samples keeps the stream. If both have them, the cluster's choice stands.
-                is_fed = _receiving(self._status(stream)) and not _receiving(entry.status)
-                if not ((is_fed or self._has_left(entry, stream)) and await self.write(stream)):
-                    self._yield_to(entry)
-        self._before_break, self._taken_alone = {}, {}
+            await self._contest(stream)
+        self._before_break = {}
         self._joined = True
         session.spawn(self._keep_up(session))
 
@@ -82,12 +79,14 @@ class Directory:
             if entry is not None and entry.node == self._node:
                 return entry if stream_id not in self._ward.streams and entry.record else True
             if entry is None or not self._members.alive(entry.node) or (wait and _on_offer(entry, run)):
-                mine = Entry(id=stream_id, node=self._node, record=entry.record if entry else None)
-                if await self._put(mine.model_copy(update={"status": entry.status if entry else None})):
+                record, status = (entry.record, entry.status) if entry else (None, None)
+                if status is not None and not wait:  # no sender has come with it
+                    status = status.model_copy(update={"connected": False})
+                if await self._put(Entry(id=stream_id, node=self._node, record=record, status=status)):
                     return entry or True
             elif time.monotonic() >= deadline:
                 return False
-            await asyncio.sleep(0.05)
+            await asyncio.sleep(_HEAR_S)
 
     def claim_alone(self, stream_id: str, run: str) -> Entry | None:
         """Without the broker, return the last that was heard of a run whose sender has come here.
@@ -101,10 +100,30 @@ class Directory:
         self._taken_alone[stream_id] = entry.node
         return entry
 
-    def _has_left(self, entry: Entry, stream: LiveStream) -> bool:
-        """A dead node's entry says for ever that it has the samples. It has not, if they came here and went on."""
-        is_overtaken = entry.record is None or entry.record.next_sample <= stream.reached
-        return self._taken_alone.get(stream.id) == entry.node and is_overtaken
+    async def _contest(self, stream: LiveStream) -> None:
+        """If the directory gives a stream of this node to another, take it or let go of it."""
+        while self._ward.streams.get(stream.id) is stream:
+            entry = self.entries.get(key_of(stream.id))
+            if entry is None or entry.node == self._node:
+                return
+            if not self._has_better_claim(stream, entry):
+                self._yield_to(entry)
+            elif not await self.write(stream):
+                await asyncio.sleep(_HEAR_S)
+
+    def _has_better_claim(self, stream: LiveStream, entry: Entry) -> bool:
+        """The node that has the samples keeps the stream. If both have them, the cluster's choice stands."""
+        own, theirs = stream.record, entry.record
+        if self._taken_alone.get(stream.id) == entry.node and (theirs is None or theirs.next_sample <= stream.reached):
+            return True  # a dead node's entry says for ever that it has the samples
+        if _receiving(entry.status):
+            return False
+        if _receiving(self._status(stream)):
+            return True
+        # Neither has them. The node that had them last knows how the run went, unless the ward has decided otherwise.
+        if theirs is None or _decided(theirs) != _decided(own):
+            return False
+        return (theirs.next_sample, theirs.ended) < (stream.reached, own.ended)
 
     async def release(self, stream_id: str) -> None:
         """Delete a stream that is this node's."""
@@ -123,8 +142,12 @@ class Directory:
             if essence != _essence(stream) or (position != stream.next_sample and now - written_at > routine_s):
                 due.append(stream)
         for first in range(0, len(due), _AT_ONCE):
-            batch = [s for s in due[first : first + _AT_ONCE] if self._ward.streams.get(s.id) is s]
-            await asyncio.gather(*map(self.write, batch))
+            await asyncio.gather(*map(self._write_if_mine, due[first : first + _AT_ONCE]))
+
+    async def _write_if_mine(self, stream: LiveStream) -> None:
+        await self._contest(stream)  # it may have been taken while this node was still opening it
+        if self._ward.streams.get(stream.id) is stream:
+            await self.write(stream)
 
     async def _keep_up(self, session: Session) -> None:
         adopting: dict[str, asyncio.Task[None]] = {}
@@ -156,7 +179,9 @@ class Directory:
         done = await self._put(
             Entry(id=stream.id, node=self._node, record=snapshot(stream), status=self._status(stream))
         )
-        if not done:
+        if done:
+            self._taken_alone.pop(stream.id, None)
+        else:
             self._written.pop(stream.id, None)
         return done
 
@@ -187,6 +212,7 @@ class Directory:
     def _yield_to(self, entry: Entry) -> None:
         _log.info("stream has moved", extra=fields(stream=entry.id, node=entry.node))
         self._written.pop(entry.id, None)
+        self._taken_alone.pop(entry.id, None)
         self._ward.drop(entry.id, "another node has taken the stream over")
 
 
@@ -197,9 +223,14 @@ def key_of(stream_id: str) -> str:
 
 def _essence(stream: LiveStream) -> object:
     """What other nodes should hear of at once."""
-    record, connected = stream.record, stream.feed is not None and stream.feed.connected
-    decided = record.run_id, record.model, record.stay.threshold, record.stay.pause, record.stay.unconfirmed
+    decided, connected = _decided(stream.record), stream.feed is not None and stream.feed.connected
     return decided, stream.delays, state_of(stream), stream.account.reason, connected, tuple(stream.faults.active)
+
+
+def _decided(record: StreamRecord) -> object:
+    stay = record.stay
+    tuning = stay.model, stay.threshold, stay.release_s, stay.shadow and stay.shadow.id
+    return record.run_id, record.model, tuning, stay.pause, stay.unconfirmed
 
 
 def _receiving(status: Stream | None) -> bool:

@@ -133,3 +133,39 @@ def test_sender_whose_node_dies_while_the_broker_is_down_keeps_its_stay_and_its_
             writer.send(minute[14_000:])
     (alert,) = other.alerts(kind="seizure")
     assert (alert["outcome"], alert["admission"], other.stream("bed")["model"]) == ("ended", stay, "patient")
+
+
+@pytest.mark.parametrize("threshold", [None, 0.7])
+def test_run_that_ends_on_a_node_that_is_cut_off_is_not_undone_by_the_node_that_adopts_it(
+    broker, start_nodes, patient, minute, threshold
+):
+    """But the adopter keeps the bed if the ward has decided something there."""
+    with Link(broker) as link:
+        owner, alone, adopter = start_nodes(broker.url, link.url, broker.url)
+        with (
+            Client([owner.url, alone.url]) as client,
+            client.stream("bed", model="patient", rate_hz=400.0, channels=patient.info.channels) as writer,
+        ):
+            writer.send(minute[:12_000])
+            for node in (alone, adopter):
+                until(lambda node=node: node.alerts(kind="seizure") and node.stream("bed")["end_s"] == 30)
+                until(lambda node=node: len(node.get("/v1/models")["items"]) == 2)
+            link.cut = True
+            owner.kill()
+            writer.send(minute[12_000:])
+        (ended,) = alone.alerts(kind="seizure")
+        assert ended["outcome"] == "ended"
+        until(lambda: adopter.get("/v1/streams")["items"][0]["node"] == adopter.get("/healthz")["node"])
+        until(lambda: adopter.alerts(stream="bed", kind="technical", active=True))
+        assert adopter.alerts(kind="seizure")[0]["outcome"] == "interrupted"
+        if threshold:
+            adopter.http.put("/v1/streams/bed/threshold", json={"threshold": threshold}).raise_for_status()
+        joins, link.cut = alone.log.count("joined the cluster"), False
+        until(lambda: alone.log.count("joined the cluster") > joins and gist(alone) == gist(adopter))
+        for node in (alone, adopter):
+            (alert,) = node.alerts(kind="seizure")
+            assert (alert["state"], alert["outcome"], alert["end_s"]) == ("ended", "ended", ended["end_s"])
+            if threshold:
+                until(lambda node=node: node.stream("bed")["threshold"] == threshold)
+            else:
+                until(lambda node=node: node.stream("bed")["state"] == "ended" and not node.alerts(active=True))

@@ -103,6 +103,7 @@ def test_losing_a_node_and_a_broker_in_mid_seizure_gives_one_alert_and_its_clip(
         until(lambda: all(is_whole(node, 2) for node in survivors), timeout_s=90)
         for node in survivors:
             until(lambda node=node: [alert["outcome"] for alert in node.alerts(kind="seizure")] == ["ended"])
+            until(lambda node=node: node.stream("bed")["state"] == "ended" and not node.alerts(active=True))
             (alert,) = node.alerts(kind="seizure")
             assert alert["id"] == raised["id"]
             clip = edfio.read_edf(node.http.get(f"/v1/alerts/{alert['id']}/clip.edf").raise_for_status().content)
