@@ -46,10 +46,13 @@ class Broker:
 
 
 class Link:
-    """Passes connections on to a broker. While `cut`, bytes vanish, as when a cable is pulled."""
+    """Passes connections on to a broker. While `cut`, bytes vanish, as when a cable is pulled.
+
+    `cut_at` pulls it when those bytes pass.
+    """
 
     def __init__(self, broker):
-        self.cut = False
+        self.cut, self.cut_at = False, None
         self._port = broker.port
         self._listener = socket.create_server(("127.0.0.1", 0))
         self._sockets = [self._listener]
@@ -76,6 +79,8 @@ class Link:
     def _pump(self, source, sink):
         with contextlib.suppress(OSError):
             while data := source.recv(65_536):
+                if (sign := self.cut_at) and sign in data:
+                    self.cut, self.cut_at = True, None
                 if not self.cut:
                     sink.sendall(data)
             sink.shutdown(socket.SHUT_RDWR)

@@ -117,4 +117,5 @@ def _position(ward: Ward, cluster: Cluster, stream_id: str) -> tuple[str, float]
     """Return a stream's run, and how far that has got."""
     if here := ward.streams.get(stream_id):
         return here.record.run, here.reached_s
-    return next(((other.run, other.end_s or 0.0) for other in cluster.streams() if other.id == stream_id), None)
+    other = cluster.last_heard(stream_id)
+    return (other.run, other.end_s or 0.0) if other else None

@@ -10,6 +10,7 @@ from fastapi import Depends, Query, Request
 from ictus_service.api.access import PathName
 from ictus_service.api.forwarding import defer_to
 from ictus_service.api.parts import Cluster, Keeper, Ledger, Ward
+from ictus_service.errors import UnavailableError
 from ictus_service.schemas.common import Name
 from ictus_service.schemas.streams import Stream
 from ictus_service.storage.database import DISK_ERRORS
@@ -17,12 +18,15 @@ from ictus_service.streams.live import LiveStream
 from ictus_service.streams.status import status_of
 
 
-async def _own_id(cluster: Cluster, request: Request, id: PathName) -> str:
+async def own_id(cluster: Cluster, request: Request, id: PathName) -> str:
+    """Return a bed's id if this node is the one to answer for it."""
     await defer_to(cluster.owner(id), request, cluster)
+    if cluster.last_heard(id):
+        raise UnavailableError(f"stream {id!r} is between two nodes; try again later")
     return id
 
 
-async def _own_stream(ward: Ward, stream_id: Annotated[str, Depends(_own_id)]) -> LiveStream:
+async def _own_stream(ward: Ward, stream_id: Annotated[str, Depends(own_id)]) -> LiveStream:
     return ward.get(stream_id)
 
 
@@ -42,6 +46,6 @@ async def _saver(
 
 
 Saved = Annotated[Callable[[LiveStream], Awaitable[Stream]], Depends(_saver)]
-OwnId = Annotated[str, Depends(_own_id)]
+OwnId = Annotated[str, Depends(own_id)]
 Own = Annotated[LiveStream, Depends(_own_stream)]
 WhichStay = Annotated[Name | None, Query(description="The id of a stay; by default the present or the latest one")]

@@ -6,8 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from ictus_service.api.access import Caller, PathName, needs, person
-from ictus_service.api.beds import Own, OwnId, Saved
-from ictus_service.api.forwarding import defer_to
+from ictus_service.api.beds import Own, OwnId, Saved, own_id
 from ictus_service.api.parts import Cluster, Ledger, Log, Settings, Stays, Ward
 from ictus_service.errors import ConflictError, RefusalError, UnavailableError
 from ictus_service.schemas.common import Items
@@ -38,10 +37,10 @@ async def list_streams(ward: Ward, cluster: Cluster) -> Response:
 async def get_stream(ward: Ward, cluster: Cluster, request: Request, id: PathName) -> Stream:
     """Get one stream."""
     try:
-        await defer_to(cluster.owner(id), request, cluster)
+        await own_id(cluster, request, id)
     except UnavailableError:
-        if last_heard := [stream for stream in cluster.streams() if stream.id == id]:
-            return last_heard[0]
+        if last_heard := cluster.last_heard(id):
+            return last_heard
         raise
     return status_of(ward.get(id), node=cluster.node)
 

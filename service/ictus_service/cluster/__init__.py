@@ -36,8 +36,12 @@ class Cluster(Peers):
         """Leave, and let others take over at once."""
 
     def streams(self) -> list[Stream]:
-        """Return the streams of the other nodes."""
+        """Return the streams of the other nodes, and those that are arriving here."""
         return []
+
+    def last_heard(self, stream_id: str) -> Stream | None:
+        """Return one of `streams`."""
+        return None
 
     async def share_model(self, name: str) -> None:
         """Tell the other nodes that a model was uploaded or deleted here."""

@@ -109,9 +109,11 @@ class JetStreamCluster(Cluster):
             await self._session.call(self._directory.release(stream_id))
 
     def streams(self) -> list[Stream]:
-        here, node = self._ward.streams, self.node
-        others = (entry for entry in self._directory.entries.values() if entry.node != node and entry.id not in here)
-        return [self._as_seen(entry.status, entry.node) for entry in others if entry.status]
+        return [self._as_seen(entry.status, entry.node) for entry in self._directory.all_absent() if entry.status]
+
+    def last_heard(self, stream_id: str) -> Stream | None:
+        entry = self._directory.absent(stream_id)
+        return self._as_seen(entry.status, entry.node) if entry and entry.status else None
 
     def owner(self, stream_id: str) -> str | None:
         entry = self._directory.elsewhere(stream_id)
@@ -153,10 +155,11 @@ class JetStreamCluster(Cluster):
 
     def _as_seen(self, status: Stream, node: str) -> Stream:
         """Never pass an old state off as the present one."""
-        if (self._session and self._members.alive(node)) or status.state == "ended":
+        is_moving = node == self.node or node != status.node
+        if (self._session and self._members.alive(node) and not is_moving) or status.state == "ended":
             return status
         unknown = dict.fromkeys(("p_ictal", "p_early", "score"))
-        warnings = [f"Its node, {node}, is out of reach from here"]
+        warnings = [f"It is moving to {node}" if is_moving else f"Its node, {node}, is out of reach from here"]
         return status.model_copy(update={**unknown, "state": "no_signal", "connected": False, "warnings": warnings})
 
     async def _stay_joined(self) -> None:

@@ -48,6 +48,7 @@ class Directory:
         self._revisions: dict[str, int] = {}
         self._written: dict[str, tuple[object, int, float]] = {}
         self._before_break: dict[str, Entry] = {}
+        """What stands in for `entries` until a join has read them all again."""
         self._taken_alone: dict[str, str] = {}
         """The streams that came here while the broker was away, each with the node that it came from."""
         self._bucket: KeyValue | None = None
@@ -68,8 +69,20 @@ class Directory:
 
     def elsewhere(self, stream_id: str) -> Entry | None:
         """Return a stream's entry if another node has it."""
-        entry = self.entries.get(key_of(stream_id))
-        return entry if entry and entry.node != self._node and stream_id not in self._ward.streams else None
+        entry = self.absent(stream_id)
+        return entry if entry and entry.node != self._node else None
+
+    def absent(self, stream_id: str) -> Entry | None:
+        """Return the last that was heard of a bed that is not on this node's ward, or not yet."""
+        entry = self.entries.get(key := key_of(stream_id)) or self._before_break.get(key)
+        return entry if entry and self._is_absent(entry) else None
+
+    def all_absent(self) -> list[Entry]:
+        """Return every entry that `absent` would."""
+        return list(filter(self._is_absent, (self._before_break | self.entries).values()))
+
+    def _is_absent(self, entry: Entry) -> bool:
+        return entry.id not in self._ward.streams and not (entry.record and self._ward.was_deleted(entry.record))
 
     async def claim(self, stream_id: str, *, run: str | None, wait: bool) -> Entry | bool:
         """Return the entry that was taken from another node, True if there was none, or False if it may not be."""
@@ -93,9 +106,8 @@ class Directory:
 
         To begin it afresh would lose the ward's model, and raise a second alert for a seizure in progress.
         """
-        entry = self.entries.get(key := key_of(stream_id)) or self._before_break.get(key)
-        record = entry.record if entry and stream_id not in self._ward.streams else None
-        if entry is None or record is None or record.run != run or record.lsl:
+        entry = self.absent(stream_id)
+        if entry is None or (record := entry.record) is None or record.run != run or record.lsl:
             return None
         self._taken_alone[stream_id] = entry.node
         return entry
@@ -202,6 +214,7 @@ class Directory:
         if revision <= self._revisions.get(key, 0):
             return
         self._revisions[key] = revision
+        self._before_break.pop(key, None)
         if not value:
             self.entries.pop(key, None)
             return

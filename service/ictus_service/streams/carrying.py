@@ -13,10 +13,18 @@ from ictus_service.schemas.streams import Mark
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.marks import add_senders_mark
 from ictus_service.streams.record import StreamRecord
-from ictus_service.streams.stay import Stay, new_admission
+from ictus_service.streams.stay import Stay, new_admission, parting_id
 
 _LONGEST_RESEND_S = 300.0
 _PATIENCE_S = 0.5
+
+
+def was_deleted(record: StreamRecord, ledger: Ledger) -> bool:
+    """Tell whether a bed was deleted after this record of it was saved, as while the broker was away."""
+    stay = ledger.admissions.get(record.stay.admission.id)
+    if stay is None or stay.discharged_at is None or stay.discharged_at < record.saved_at:
+        return False
+    return ledger.find(stay.id, parting_id(stay.id)) is not None
 
 
 def enter(record: StreamRecord, ledger: Ledger) -> None:

@@ -56,6 +56,10 @@ class Ward:
             raise NotFoundError(f"there is no stream {stream_id!r}; /v1/streams lists them")
         return self.streams[stream_id]
 
+    def was_deleted(self, record: StreamRecord) -> bool:
+        """Tell whether the cluster's record is of a bed that has been deleted since."""
+        return carrying.was_deleted(record, self._context.ledger)
+
     async def open(self, stream_id: str, hello: Hello, feed: Feed) -> LiveStream:
         """Give a websocket its stream: the run in progress if the hello fits that, or else a new one."""
         signal = Signal(**hello.model_dump(include=set(Signal.model_fields)))
@@ -197,7 +201,7 @@ class Ward:
             async with self.turn(stream_id):
                 await self._take(stream_id, wait=False)
                 if stream_id not in self.streams:
-                    await self.peers.release(stream_id)  # it was claimed, but never opened
+                    await self.peers.release(stream_id)  # it was claimed but never opened, or has been deleted
 
     async def stop(self) -> None:
         """Let go of every feed, and save where each stream stands."""
@@ -209,7 +213,8 @@ class Ward:
         await self._tasks.finish(timeout_s=4.0)
 
     async def _take(self, stream_id: str, *, run: str | None = None, wait: bool = True) -> None:
-        if (record := await self.peers.claim(stream_id, run=run, wait=wait)) is not None:
+        record = await self.peers.claim(stream_id, run=run, wait=wait)
+        if record is not None and not self.was_deleted(record):
             # A bed that stood idle was not written of, and has been no better watched since.
             if (spell := record.stay.spell) is not None and spell.reason is not None:
                 spell.end_at = time.time()
