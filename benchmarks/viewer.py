@@ -87,7 +87,7 @@ def main(argv: list[str] | None = None) -> None:
         figures = [f"{each:.0f}" for each in np.percentile(own, (50, 95, 100))] if own else [""] * 3
         figures += [f"{each:.1f}" for each in np.percentile(waits, (50, 99, 100))]
         print(f"| {name} | {len(own) or ''} | {' | '.join(figures)} |")
-    print(f"\nOther programs took {others:.0%} of a core meanwhile.")
+    print(f"\nOther programs took {max(others, 0):.0%} of a core meanwhile.")
     print(f"A link to the day, in a new browser and with no dashboard open before, took {unwatched_ms:.0f} ms.")
     for name, (own, _) in times_ms.items():
         if any(name.lower().startswith(kind) and np.median(own) > most for kind, most in _TARGETS_MS.items()):
