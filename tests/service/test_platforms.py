@@ -7,6 +7,7 @@ import sys
 import types
 
 import pytest
+from websockets.sync.client import connect
 
 from ictus_service import api
 from ictus_service.api import shortcut_protocol
@@ -52,6 +53,23 @@ def test_frames_take_uvicorns_own_way_if_its_internals_have_changed(
     assert_same_epochs(sender.having(type="epoch"), expected)
     assert offered == [change is change_nothing]
     assert ("slower way" in caplog.text) == (change is not change_nothing)
+
+
+def test_stopping_just_as_a_subscriber_leaves_is_no_error(tmp_path, monkeypatch):
+    stopped, handle_close = [], shortcut_protocol.ShortcutProtocol.handle_close
+
+    def stop_before_the_connection_is_lost(protocol, frame):
+        handle_close(protocol, frame)
+        protocol.shutdown()
+        stopped.append(protocol)
+
+    monkeypatch.setattr(shortcut_protocol.ShortcutProtocol, "handle_close", stop_before_the_connection_is_lost)
+    with (
+        running(settings_from(state=tmp_path, port=0)) as url,
+        connect(url.replace("http", "ws") + "/v1/events", proxy=None) as subscriber,
+    ):
+        assert subscriber.ping().wait(30)
+    assert len(stopped) == 1
 
 
 def test_listener_outlives_failed_accepts_until_it_is_closed():

@@ -65,6 +65,11 @@ class ShortcutProtocol(WebSocketsSansIOProtocol):
         self._digest()
         super().connection_lost(exc)
 
+    def shutdown(self) -> None:
+        """uvicorn would close a socket again that its peer has just closed, and the error would cut the stop short."""
+        if not self.transport.is_closing():
+            super().shutdown()
+
     @staticmethod
     def _finish_round(loop: asyncio.AbstractEventLoop) -> None:
         sockets = _rounds.pop(loop)
