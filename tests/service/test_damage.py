@@ -11,10 +11,9 @@ import sys
 import pytest
 
 from ictus_service.alerts import changes, store
-from ictus_service.alerts.log import AlertLog
 from ictus_service.alerts.store import AlertFilter
 from ictus_service.storage.damage import DamageError
-from ictus_service.storage.database import Database
+from tests.support.alert_log import opened_log
 from tests.support.commands import run_ictus
 from tests.support.damage import WAYS, damage, set_aside
 from tests.support.server import Server, until
@@ -23,15 +22,9 @@ from tests.support.server_webhooks import SECRET, Receiver
 
 def with_log(folder, scenario):
     async def run():
-        database, told = Database(folder / "alerts.sqlite", durable=False), []
-        database.on_damage = lambda path, aside: told.append(aside)
-        log = AlertLog(database, folder / "last-seq", node="n")
-        try:
-            await log.start()
+        told = []
+        async with opened_log(folder, on_damage=lambda path, aside: told.append(aside)) as (log, database):
             return await scenario(log, database, told)
-        finally:
-            await log.stop()
-            await database.close()
 
     return asyncio.run(run())
 

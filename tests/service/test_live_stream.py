@@ -15,9 +15,9 @@ from ictus_service.alerts.seizures import SeizureRule
 from ictus_service.schemas.streams import Signal
 from ictus_service.server import running
 from ictus_service.settings import settings_from
-from ictus_service.storage.database import Database
 from ictus_service.streams.history import History
 from ictus_service.streams.meters import LagMeter, RateMeter
+from tests.support.alert_log import opened_log
 from tests.support.lsl import amplifier, unique
 from tests.support.server import Server, until
 
@@ -66,17 +66,13 @@ def with_log(folder, scenario):
     """Run `scenario(log)`, and return every event's state."""
 
     async def run():
-        database = Database(folder / "alerts.sqlite", durable=False)
-        log = AlertLog(database, folder / "last-seq", node="n")
-        await log.start()
-        scenario(log)
-        await log.settle()
-        events, cursor = [], 0
-        while cursor < log.seq:
-            page, cursor = await log.events_after(cursor)
-            events += page
-        await log.stop()
-        await database.close()
+        async with opened_log(folder) as (log, _):
+            scenario(log)
+            await log.settle()
+            events, cursor = [], 0
+            while cursor < log.seq:
+                page, cursor = await log.events_after(cursor)
+                events += page
         assert [event.seq for event in events] == list(range(1, log.seq + 1))
         return [event.change_id.split("-")[1] for event in events]
 

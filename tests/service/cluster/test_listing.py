@@ -18,11 +18,9 @@ def test_beds_can_be_found_at_every_moment_of_their_adoption(broker, start_nodes
             sender.send(minute[:800]).sync()
     until(lambda: all(listed(node).keys() == beds for node in survivors))
     owner.kill()
-    turns = zip(itertools.cycle(sorted(beds)), itertools.count())
 
     def look():
-        for bed, turn in itertools.islice(turns, 101):
-            node = survivors[turn % 2]
+        for bed, node in itertools.product(sorted(beds), survivors):
             assert node.stream(bed)["id"] == bed
             found = listed(node)
             assert found.keys() == beds
