@@ -31,7 +31,12 @@ class Frame(NamedTuple):
 
 def encode_frame(first_sample: int, samples: ArrayLike, *, sent_at: float = math.nan) -> bytes:
     """Pack samples × channels, the first of which has the index `first_sample`."""
-    return b"".join((_HEADER.pack(first_sample, sent_at), np.ascontiguousarray(samples, dtype=_VALUE).data))
+    return b"".join(frame_parts(first_sample, samples, sent_at=sent_at))
+
+
+def frame_parts(first_sample: int, samples: ArrayLike, *, sent_at: float) -> tuple[bytes, memoryview]:
+    """Return a frame's header, and its values with no copy if they need none."""
+    return _HEADER.pack(first_sample, sent_at), np.ascontiguousarray(samples, _VALUE).data
 
 
 def decode_frame(data: bytes, *, n_channels: int) -> Frame:

@@ -8,7 +8,7 @@ import pytest
 from websockets.exceptions import InvalidStatus
 
 from ictus_service.tokens import create_token, revoke_token
-from tests.support.server import Server, bearer, until
+from tests.support.server import Server, bearer, self_signed, until
 
 ROLES = ("ingest", "view", "admin")
 ALLOWED = {
@@ -236,11 +236,7 @@ def test_token_command_creates_lists_and_revokes(tmp_path):
 
 
 def test_tls_and_allowed_origins(tmp_path):
-
-    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=ictus"
-    extras = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", key]
-    subprocess.run([*command.split(), *extras], check=True, capture_output=True)
+    cert, key = self_signed(tmp_path)
     trust = ssl.create_default_context(cafile=cert)
     flags = ("--tls-cert", cert, "--tls-key", key)
     with Server(tmp_path / "state", *flags, verify=trust, allowed_origins="https://portal.invalid") as server:

@@ -39,6 +39,15 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def self_signed(folder):
+    """Return the files of a certificate for 127.0.0.1, and of its key."""
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=ictus"
+    extras = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", key]
+    subprocess.run([*command.split(), *extras], check=True, capture_output=True)
+    return cert, key
+
+
 class Server:
     """`with Server(state, "--model", path, unanswered_s=1) as server:`. Keywords are settings.
 

@@ -1,16 +1,11 @@
 """The recent frames of a stream, kept so that they can be sent again."""
 
-import math
 from collections import deque
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from ictus_signals.stream import Chunk, Samples
+from ictus_signals.stream import Chunk
 
 _SLACK_S = 10.0
-_SPARE_BYTES = range(2**13, 2**21)
 
 
 class Kept(NamedTuple):
@@ -82,25 +77,3 @@ class Backlog:
             self.dropped += max(0, chunk.stop_sample - max(self.confirmed, chunk.first_sample))
             self._held -= len(chunk.samples)
             frames.popleft()
-
-
-class Copier:
-    """Copies frames into memory that was touched beforehand. A first touch is a tenth of a dense frame's latency."""
-
-    def __init__(self) -> None:
-        self._shape: tuple[int, ...] = (0,)
-        self._spare: deque[Samples] = deque(maxlen=1)
-
-    def copy(self, samples: ArrayLike) -> Samples:
-        """Return the samples as a new, contiguous array."""
-        given = np.asarray(samples, np.float32)
-        self._shape = given.shape
-        if self._spare and (spare := self._spare.pop()).shape == given.shape:
-            spare[:] = given
-            return spare
-        return np.array(given, order="C")
-
-    def prepare(self) -> None:
-        """Get ready for a frame like the last. Another thread may call this, when it has nothing else to do."""
-        if not self._spare and 4 * math.prod(shape := self._shape) in _SPARE_BYTES:
-            self._spare.append(np.ones(shape, np.float32))

@@ -16,21 +16,20 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 
 from ictus.sdk.address import Address, pauses_s, socket_url
-from ictus.sdk.backlog import Backlog, Copier
+from ictus.sdk.backlog import Backlog, Kept
+from ictus.sdk.connection import SharedConnection
 from ictus.sdk.errors import RefusedError, ServiceError, UnreachableError, from_failure
-from ictus.sdk.framing import send_frame
 from ictus.sdk.loops import new_loop
+from ictus_signals.frames import encode_frame
+from ictus_signals.stream import Chunk
 
 Document = dict[str, Any]
 
 SILENCE_S = 5.0
 """A node that owes an answer for this long is given up, since a machine that is switched off closes no socket."""
 _HELLO_S = 15.0
-_SYNC_EVERY_S = 0.5
 _SYNC_EVERY_BYTES = 500_000
 _KEPT_BLANKS = 1000
-_ANSWERED_S = 0.005
-"""A routine sync, and other work, wait so long after a frame: the service may need this processor to answer it."""
 _log = logging.getLogger("ictus.sdk")
 
 
@@ -54,7 +53,6 @@ class Uplink:
     ) -> None:
         self.changed = threading.Condition()
         self.backlog = backlog
-        self.copier = Copier()
         self.marks: list[Document] = []
         self.blanks: deque[Document] = deque(maxlen=_KEPT_BLANKS)
         self.n_blanks = 0
@@ -74,15 +72,31 @@ class Uplink:
         self._heard_s = 0.0
         self._last_end_s = -math.inf
         self._detail = ""
-        self._rested = False
+        self._idle: SharedConnection | None = None
+        """The connection, while nothing waits to be sent on it."""
+        self._unsynced_bytes = 0
+        self._is_sync_due = False
         self._work = asyncio.Event()
         self._loop = new_loop()
         self._task = self._loop.create_task(self._stay_connected())
         self._thread = threading.Thread(target=self._run, name="ictus-uplink", daemon=True)
         self._thread.start()
 
+    def send(self, chunk: Chunk) -> None:
+        """Send samples at once if nothing is ahead of them, and keep a copy. Hold `changed` to call it."""
+        sent_at, idle = time.time(), None if self.backlog.has_unsent else self._idle
+        is_sent = idle is not None and idle.offer(chunk, sent_at=sent_at)
+        self.backlog.append(Kept(Chunk(chunk.first_sample, chunk.samples.copy()), sent_at, time.monotonic()))
+        if is_sent:
+            self.backlog.take()
+            self._unsynced_bytes += chunk.samples.nbytes
+        if not is_sent or self.backlog.full:
+            self.wake()
+
     def wake(self) -> None:
-        """Say that there is something to transmit."""
+        """Say that there is something to transmit. No later samples will overtake it."""
+        with self.changed:
+            self._idle = None
         self._call(self._work.set)
 
     def stop(self) -> None:
@@ -127,11 +141,13 @@ class Uplink:
 
     async def _converse(self, url: str) -> Document:
         self._detail = ""
-        socket = await connect(socket_url(url, self._path), **self._address.socket_options(url))
+        options = self._address.socket_options(url)
+        socket = await connect(socket_url(url, self._path), create_connection=SharedConnection, **options)
+        assert isinstance(socket, SharedConnection)
         tasks: list[asyncio.Task[Any]] = []
         try:
             await self._greet(socket, url)
-            tasks = [asyncio.create_task(job) for job in (self._listen(socket), self._transmit(socket), self._watch())]
+            tasks = [asyncio.create_task(job(socket)) for job in (self._listen, self._transmit, self._watch)]
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             if tasks[1].done():
                 # Sending has failed, but the reason is among the messages still to be read.
@@ -140,6 +156,8 @@ class Uplink:
             await socket.close()
             return ended
         finally:
+            with self.changed:
+                self._idle = None
             socket.transport.abort()
             for task in tasks:
                 task.cancel()
@@ -182,49 +200,56 @@ class Uplink:
                     self.changed.notify_all()
         return message
 
-    async def _transmit(self, socket: ClientConnection) -> None:
-        connected_s = synced_s = time.monotonic()
-        marks_sent = blanks_sent = unsynced_bytes = ticket = 0
+    async def _transmit(self, socket: SharedConnection) -> None:
+        connected_s = time.monotonic()
+        marks_sent = blanks_sent = ticket = 0
         while True:
             self._work.clear()
-            rested, self._rested = self._rested, False
             with self.changed:
                 frame, marks = self.backlog.take(), self.marks[marks_sent:]
                 blanks = list(self.blanks)[blanks_sent - self.n_blanks :] if self.n_blanks > blanks_sent else []
-                blanks_sent = self.n_blanks
-                requested, ending, full = self.requested, self.ending, self.backlog.full
-                is_behind = self.backlog.has_unsent
+                marks_sent, blanks_sent = len(self.marks), self.n_blanks
+                requested, ending = self.requested, self.ending
+                is_idle = not (frame or marks or blanks)
+                self._idle = socket if is_idle and not ending else None
+                syncing = self._takes_sync(frame, is_requested=requested > ticket)
             for mark in (*marks, *blanks):
                 await socket.send(json.dumps(mark))
-            marks_sent += len(marks)
             if frame:
                 # A frame from before this connection would pass for the service's own lag.
                 sent_at = frame.sent_at if frame.kept_since_s >= connected_s else math.nan
-                await send_frame(socket, frame.chunk, sent_at=sent_at)
-                unsynced_bytes += frame.chunk.samples.nbytes
-                if not is_behind:
-                    self._loop.call_later(_ANSWERED_S, self._rest)
-            overdue = unsynced_bytes >= _SYNC_EVERY_BYTES or time.monotonic() - synced_s > _SYNC_EVERY_S
-            awaited = requested > ticket or (full and unsynced_bytes)
-            if (overdue and unsynced_bytes and (rested or is_behind)) or (awaited and not frame):
+                await socket.send(encode_frame(*frame.chunk, sent_at=sent_at))
+            if syncing:
                 ticket = ticket if frame else requested
-                synced_s, unsynced_bytes = time.monotonic(), 0
-                self._syncs.append(_Sync(ticket, synced_s))
+                self._syncs.append(_Sync(ticket, time.monotonic()))
                 await socket.send('{"type": "sync"}')
                 await asyncio.sleep(0)  # a long resend must not keep the answers from being read
             if not frame and ending:
                 self._syncs.append(_Sync(ticket, time.monotonic()))
                 await socket.send('{"type": "end"}')
                 await asyncio.Future()
-            if not frame:
+            if is_idle:
                 await self._work.wait()
 
-    def _rest(self) -> None:
-        self.copier.prepare()
-        self._rested = True
-        self._work.set()
+    def _takes_sync(self, frame: Kept | None, *, is_requested: bool) -> bool:
+        """Tell whether a sync is to follow. A live frame gets none of its own, which would delay its result."""
+        unsynced = self._unsynced_bytes + (frame.chunk.samples.nbytes if frame else 0)
+        if frame:
+            syncing = self.backlog.has_unsent and (self._is_sync_due or unsynced >= _SYNC_EVERY_BYTES)
+        else:
+            syncing = is_requested or (unsynced > 0 and (self._is_sync_due or self.backlog.full))
+        self._unsynced_bytes = 0 if syncing else unsynced
+        self._is_sync_due &= not syncing
+        return syncing
 
-    async def _watch(self) -> None:
-        while not self._syncs or time.monotonic() - max(self._syncs[0].sent_s, self._heard_s) < SILENCE_S:  # noqa: ASYNC110
+    async def _watch(self, socket: ClientConnection) -> None:
+        """The node owes an answer to a sync. It owes one too while it takes nothing, and so no sync can go out."""
+        now_s = owed_s = drained_s = time.monotonic()
+        while now_s - max(owed_s, self._heard_s) < SILENCE_S:
             await asyncio.sleep(SILENCE_S / 10)
+            self._is_sync_due = True
+            self._work.set()
+            now_s = time.monotonic()
+            drained_s = drained_s if socket.transport.get_write_buffer_size() else now_s
+            owed_s = min(drained_s, self._syncs[0].sent_s) if self._syncs else drained_s
         raise UnreachableError(f"{self.url} has not answered for {SILENCE_S:g} s; check the service")

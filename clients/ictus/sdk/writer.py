@@ -7,9 +7,9 @@ from collections.abc import Callable
 from types import TracebackType
 from typing import Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ictus.sdk.backlog import Kept
 from ictus.sdk.errors import ServiceError, UnreachableError
 from ictus.sdk.uplink import Document, Uplink
 from ictus_signals.errors import ChannelError
@@ -57,7 +57,7 @@ class StreamWriter:
 
         It returns at once for a live source, even while the service is away. It blocks a faster one, such as a file.
         """
-        block = self._uplink.copier.copy(samples)  # since amplifiers reuse their buffers
+        block = np.asarray(samples, np.float32)
         if block.ndim == 1 and self._n_channels == 1:
             block = block[:, None]
         if block.size and (block.ndim != 2 or block.shape[1] != self._n_channels):
@@ -69,10 +69,7 @@ class StreamWriter:
         for start in range(max(0, self.next_sample - first), len(block), step):
             with self._uplink.changed:
                 self._wait_until(self._has_room)
-                self._backlog.append(
-                    Kept(Chunk(first + start, block[start : start + step]), time.time(), time.monotonic())
-                )
-            self._uplink.wake()
+                self._uplink.send(Chunk(first + start, block[start : start + step]))
 
     def mark(self, onset_s: float, duration_s: float | None = None) -> None:
         """Mark a seizure's onset in stream time, before or after it happens, to have its detection delay measured."""

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ictus.sdk.backlog import Backlog, Copier, Kept
+from ictus.sdk.backlog import Backlog, Kept
 from ictus_signals.stream import Chunk
 
 
@@ -47,15 +47,3 @@ def test_rewinding_resends_from_the_sample_asked_for_or_from_the_oldest_kept(con
     backlog.rewind(asked)
     assert drain(backlog) == list(range(max(asked, confirmed - 1200) // 10, 300))
     assert backlog.dropped == 0
-
-
-def test_a_copy_is_its_own_whether_or_not_memory_was_prepared():
-    copier, buffer, copies = Copier(), np.zeros((100, 128)), []
-    for value, rows in enumerate((100, 100, 100, 60)):
-        buffer[:] = value
-        copies.append(copier.copy(buffer[:rows]))
-        if value != 1:
-            copier.prepare()
-    assert [(len(each), each.dtype, set(each.flat)) for each in copies] == [
-        (rows, np.float32, {value}) for value, rows in enumerate((100, 100, 100, 60))
-    ]

@@ -6,7 +6,7 @@ import pytest
 import ictus
 from ictus.sdk import Client, RefusedError, ServiceError, UnreachableError, uplink
 from ictus_signals.errors import ChannelError
-from tests.support.server import Server, free_port, until
+from tests.support.server import Server, free_port, self_signed, until
 
 
 @pytest.fixture(scope="module")
@@ -89,6 +89,28 @@ def test_node_that_falls_silent_is_left_for_the_next(service, cable, open_stream
     counts = service.stream(bed)["counts"]
     assert (counts["received"], counts["lost"]) == (len(seizure_signal), 0)
     assert [alert["outcome"] for alert in service.alerts(stream=bed, kind="seizure")] == ["ended"]
+
+
+def test_node_that_stops_reading_before_any_sync_is_left_too(service, cable, open_stream, bed, monkeypatch):
+    monkeypatch.setattr(uplink, "SILENCE_S", 1.0)
+    monkeypatch.setattr(uplink.Uplink, "_takes_sync", lambda *_, **__: False)
+    noise = np.random.default_rng(0).standard_normal((60_000, 64), np.float32)  # more than the sockets' buffers hold
+    signal = {"model": "adaptive", "rate_hz": 2000, "channels": [f"A{number}" for number in range(64)]}
+    with open_stream([cable.url, service.url], **signal) as stream:
+        cable.frozen = True
+        stream.send(noise)
+        until(lambda: service.stream(bed)["counts"]["received"] == len(noise))
+
+
+def test_results_come_back_over_tls(tmp_path, model_path, patient, seizure_signal, expected):
+    epochs, (cert, key) = [], self_signed(tmp_path)
+    with Server(tmp_path / "state", "--model", model_path, "--tls-cert", cert, "--tls-key", key) as server:
+        signal = {"model": "patient", "rate_hz": 400, "channels": patient.info.channels}
+        with Client(server.url, ca_file=cert).stream("bed", **signal, on_epoch=epochs.append) as stream:
+            for start_s in range(0, 70, 10):
+                send(stream, seizure_signal, start_s, start_s + 10)
+                stream.flush()
+    assert pairs(epochs) == expected
 
 
 def test_seizure_stays_one_alert_when_the_service_is_killed(
