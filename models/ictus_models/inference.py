@@ -7,6 +7,7 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # its Linux wheels upload usage data 
 import contextlib
 import tempfile
 from pathlib import Path
+from typing import Final
 
 import numpy as np
 import onnxruntime
@@ -76,8 +77,35 @@ class OnnxClassifier:
             ) from None
         if not (isinstance(trial, np.ndarray) and trial.shape == (1, n_classes) and abs(trial.sum() - 1) < 1e-2):
             raise ModelError(f"has a graph that does not give {n_classes} probabilities; train it again")
+        self._n_features, self._trial = n_features, trial
+
+    def for_one_stream(self) -> "RowClassifier":
+        """Return a quicker way to classify one epoch after another."""
+        return RowClassifier(self._session, np.zeros((1, self._n_features), np.float32), self._trial.copy())
 
     def predict(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
         """Return the class probabilities of each row. Threads may call this at once."""
         probabilities: NDArray[np.float32] = self._session.run([OUTPUT], {INPUT: features})[0]
+        return probabilities
+
+
+class RowClassifier:
+    """Write into `features`, then call `predict`. ONNX Runtime reads and writes the same two arrays every time."""
+
+    def __init__(
+        self, session: onnxruntime.InferenceSession, features: NDArray[np.float32], probabilities: NDArray[np.float32]
+    ) -> None:
+        self.features: Final = features[0]
+        self._probabilities: Final = probabilities[0]
+        self._session, self._binding = session, session.io_binding()
+        for bind, name, array in (
+            (self._binding.bind_input, INPUT, features),
+            (self._binding.bind_output, OUTPUT, probabilities),
+        ):
+            bind(name, "cpu", 0, array.dtype.type, array.shape, array.ctypes.data)
+
+    def predict(self) -> list[float]:
+        """Return each class's probability."""
+        self._session.run_with_iobinding(self._binding)
+        probabilities: list[float] = self._probabilities.tolist()
         return probabilities

@@ -85,14 +85,17 @@ class TrainedModel(StoredModel[Manifest]):
 
 class _Scorer:
     def __init__(self, model: TrainedModel) -> None:
-        self._model = model
+        self._model = model  # the service shares a model for as long as something holds it
+        self._classifier = model.classifier.for_one_stream()
+        classes = model.manifest.classes
+        self._early, self._late = (classes.index(each) if each in classes else None for each in (EARLY, LATE))
         self._evidence = Evidence(model.manifest.recipe.alarm, hop_s=model.manifest.recipe.epoch.hop_s)
 
     def push(self, epoch: Samples) -> Verdict | Reason:
-        model = self._model
-        row = model.classifier.predict(model.engine.compute(epoch)[None]).tolist()[0]
-        votes = dict(zip(model.manifest.classes, row, strict=True))
-        early, late = votes.get(EARLY, 0.0), votes.get(LATE, 0.0)  # type: ignore[call-overload]
+        self._model.engine.compute(epoch, self._classifier.features)
+        votes = self._classifier.predict()
+        early = 0.0 if self._early is None else votes[self._early]
+        late = 0.0 if self._late is None else votes[self._late]
         if not math.isfinite(early + late):  # the signal is so unlike training that the classifier overflowed
             self.interrupt()
             return "amplitude"

@@ -37,6 +37,10 @@ def test_both_operators_agree_with_scikit_learn(monkeypatch, kind, n_classes):
         assert operator in operators(forests.lean(graph))
         classifier = OnnxClassifier(graph, n_features=5, n_classes=n_classes)
         np.testing.assert_allclose(classifier.predict(fresh), estimator.predict_proba(fresh), atol=1e-5)
+        one, other = classifier.for_one_stream(), classifier.for_one_stream()
+        for pair in fresh[:20].reshape(-1, 2, 5):
+            one.features[:], other.features[:] = pair
+            np.testing.assert_allclose([one.predict(), other.predict()], estimator.predict_proba(pair), atol=1e-5)
 
 
 def test_feature_next_to_a_threshold_goes_the_same_way():

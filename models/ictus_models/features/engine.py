@@ -29,11 +29,14 @@ class FeatureEngine:
         self._parts = [(each.compute, span) for each, span in zip(sets, self.columns.values(), strict=True)]
         self._shape = (shape.n_samples, -(-len(shape.channels) // WIDTH) * WIDTH)
 
-    def compute(self, epoch: Samples) -> Vector:
-        """Return the features of a lane array of finite microvolts."""
+    def compute(self, epoch: Samples, out: Vector | None = None) -> Vector:
+        """Return the features of a lane array of finite microvolts, in `out` if that is given."""
         if epoch.shape != self._shape:  # the kernels check no bounds
             raise ValueError(f"the epoch must be a lane array of shape {self._shape}, not {epoch.shape}")
-        out = np.empty(len(self.names), np.float32)
+        if out is None:
+            out = np.empty(len(self.names), np.float32)
+        elif len(out) != len(self.names):
+            raise ValueError(f"there are {len(self.names)} features, but room for {len(out)}")
         for compute, span in self._parts:
             compute(epoch, out[span])
         return out

@@ -81,6 +81,11 @@ def test_an_epoch_of_the_wrong_shape_never_reaches_a_kernel():
         FeatureEngine({"bands": {}}, EpochShape(400, 400, "AB")).compute(eeg(0, 400, 2))
 
 
+def test_too_little_room_for_the_features_never_reaches_a_kernel():
+    with pytest.raises(ValueError, match="22 features, but room for 3"):
+        FeatureEngine({"bands": {}}, EpochShape(400, 400, "AB")).compute(as_lanes(eeg(0, 400, 2)), np.empty(3, "f4"))
+
+
 def test_wavelets_refuse_an_epoch_shorter_than_their_filter():
     with pytest.raises(RateError, match="8 samples or more"):
         FeatureEngine({"wavelets": {}}, EpochShape(4, 4, ["A1"]))
