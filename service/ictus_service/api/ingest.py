@@ -9,8 +9,9 @@ from pydantic import TypeAdapter, ValidationError
 from starlette.types import Message
 from starlette.websockets import WebSocket
 
+from ictus_models.results import EpochResult
 from ictus_service.api.parts import Keyring, Ledger, Log, Recordings, Settings, Ward
-from ictus_service.api.shortcut import Shortcut
+from ictus_service.api.shortcut import Answer, Shortcut
 from ictus_service.api.sockets import FAULT, GONE, admission, admit, close_with, send_error, send_json
 from ictus_service.errors import RefusalError, TooLargeError, describe_invalid
 from ictus_service.runtime.logs import fields
@@ -25,7 +26,6 @@ from ictus_service.streams.meters import LagMeter
 from ictus_signals import lsl
 from ictus_signals.errors import IctusError
 from ictus_signals.frames import Frame, decode_frame
-from ictus_signals.stream import Samples
 
 _HELLO_S = 10.0
 _TURN_S = 0.002
@@ -151,19 +151,21 @@ class _Connection:
             except IctusError as error:
                 await send_error(self._socket, error, fatal=False)
 
-    def _take(self, stream: LiveStream, hello: Hello, data: bytes) -> list[str] | None:
+    def _take(self, stream: LiveStream, hello: Hello, data: bytes, answer: Answer) -> bool:
         """Judge an ordinary frame on the spot. One that is declined comes to `_receive_all`, which says why."""
         if not self.connected or len(data) > self._most_bytes or not self._admitted():
-            return None
+            return False
         try:
-            first, sent_at, samples = decode_frame(data, n_channels=len(hello.channels))
-            is_short = len(samples) <= hello.rate_hz
-            return self._push(stream, hello, first, sent_at, samples, first + len(samples)) if is_short else None
+            frame = decode_frame(data, n_channels=len(hello.channels))
+            if len(frame.samples) > hello.rate_hz:
+                return False
+            self._push(stream, hello, frame, frame.first_sample + len(frame.samples), answer)
         except IctusError:
-            return None
+            return False
         except Exception as error:
             self._fault = error
-            return None
+            return False
+        return True
 
     async def _handle(self, stream: LiveStream, hello: Hello, message: Message) -> bool:
         """Act on a message, and tell whether the stream goes on."""
@@ -188,19 +190,20 @@ class _Connection:
                 self._turn_ends = time.monotonic() + _TURN_S
             if not self.connected:
                 return
-            piece = samples[start : start + second]
-            for text in self._push(stream, hello, first + start, sent_at, piece, first + len(samples)):
+            piece, texts = Frame(first + start, sent_at, samples[start : start + second]), list[str]()
+            self._push(stream, hello, piece, first + len(samples), texts.extend)
+            for text in texts:
                 await self._socket.send_text(text)
 
-    def _push(
-        self, stream: LiveStream, hello: Hello, first: int, sent_at: float, samples: Samples, stop: int
-    ) -> list[str]:
-        now = time.time()
+    def _push(self, stream: LiveStream, hello: Hello, piece: Frame, stop: int, answer: Answer) -> None:
+        def tell(results: list[EpochResult]) -> None:
+            answer([epoch_text(stream.id, result) for result in results])
+
+        (first, sent_at, samples), now = piece, time.time()
         stream.arrival.lag_s = lag_s = self._lag.push(sent_at, now)
         self._frame = (stop, now - lag_s, hello.rate_hz)
-        results = stream.push(first, samples, sent_at=now - lag_s)
+        stream.push(first, samples, sent_at=now - lag_s, tell=tell if hello.results else None)
         stream.arrival.rate.push(stream.next_sample, sent_at if sent_at > 0 else now, nominal_hz=hello.rate_hz)
-        return [epoch_text(stream.id, result) for result in results] if results and hello.results else []
 
     async def _obey(self, stream: LiveStream, hello: Hello, text: str) -> bool:
         message = await read_message(text, len(hello.channels))

@@ -11,12 +11,13 @@ from starlette.types import Scope
 
 KEY = "ictus.shortcut"
 """Among the extensions in a socket's scope."""
+Answer = Callable[[list[str]], None]
 
 
 class Shortcut:
-    """A route sets `take` while it waits for a message. It returns the texts to answer with, or None to decline."""
+    """A route sets `take` while it waits for a message. That gets a frame and a way to answer, and may decline."""
 
-    take: Callable[[bytes], list[str] | None] | None = None
+    take: Callable[[bytes, Answer], bool] | None = None
 
     @staticmethod
     def of(scope: Scope) -> "Shortcut":

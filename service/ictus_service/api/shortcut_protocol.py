@@ -1,7 +1,8 @@
 """The short cut's end of a socket. This is the one module that uses the internals of uvicorn and websockets.
 
 Each round of the event loop first reads every socket, then judges every frame, and then writes every answer. So the
-busier the service is, the more often the detector finds its code and its model still in the processor's cache.
+busier the service is, the more often the detector finds its code and its model still in the processor's cache. A
+socket that has a round to itself is answered at once.
 """
 
 import asyncio
@@ -40,6 +41,7 @@ class ShortcutProtocol(WebSocketsSansIOProtocol):
         self._shortcut: Shortcut | None = None
         self._arrived: list[bytes] = []
         self._answers: list[str] = []
+        self._is_alone = False
         self._pending = b""
         self._passing = 0
         """Bytes of a long frame that are still to be passed on."""
@@ -73,6 +75,8 @@ class ShortcutProtocol(WebSocketsSansIOProtocol):
     @staticmethod
     def _finish_round(loop: asyncio.AbstractEventLoop) -> None:
         sockets = _rounds.pop(loop)
+        for socket in sockets:
+            socket._is_alone = len(sockets) == 1
         for step in (ShortcutProtocol._digest, ShortcutProtocol._answer):
             for socket in sockets:
                 try:
@@ -91,6 +95,11 @@ class ShortcutProtocol(WebSocketsSansIOProtocol):
             self._passing -= len(passed)
             self._pass_on(passed)
         self._split(self._pending + data if self._pending else data, self._shortcut)
+
+    def _add_answers(self, texts: list[str]) -> None:
+        self._answers += texts
+        if self._is_alone:
+            self._answer()
 
     def _answer(self) -> None:
         if self._answers and not self.transport.is_closing():
@@ -133,10 +142,7 @@ class ShortcutProtocol(WebSocketsSansIOProtocol):
         take = shortcut.take
         if take is None or self.frames or self.close_sent or not self.queue.empty() or not self.writable.is_set():
             return False
-        answers = take(apply_mask(memoryview(data)[payload:stop], data[payload - 4 : payload]))
-        if answers:
-            self._answers += answers
-        return answers is not None
+        return take(apply_mask(memoryview(data)[payload:stop], data[payload - 4 : payload]), self._add_answers)
 
 
 def check(config: Config) -> None:

@@ -28,7 +28,7 @@ from ictus_service.streams.recorder import Recorder
 from ictus_service.streams.shadow import ShadowRun
 from ictus_service.streams.stay import Stay
 from ictus_service.streams.timeline import Timeline
-from ictus_service.streams.verdicts import Verdicts
+from ictus_service.streams.verdicts import Tell, Verdicts
 from ictus_signals.stream import Samples
 
 _FIRST_SAMPLE_S = 15.0
@@ -155,21 +155,21 @@ class LiveStream:
         self.changed = True
         return start_s, start_s + duration_s
 
-    def push(self, first: int, samples: Samples, *, sent_at: float = math.nan) -> list[EpochResult]:
-        """Take a second of samples at most, and return their epochs. `sent_at` is a Unix time on this clock."""
+    def push(self, first: int, samples: Samples, *, sent_at: float = math.nan, tell: Tell | None = None) -> None:
+        """Take a second of samples at most. `sent_at` is a Unix time on this clock."""
         history, fitted, recorder = self.history, self.fitted, self.recorder
         if history is None or fitted is None or recorder is None:
             raise ConflictError(f"stream {self.id!r} has no detector; connect again")
         if first != self.next_sample:
             first, samples = self._realign(first, samples, recorder)
         if not len(samples):
-            return []
+            return
         self.arrival.hear()
         now, rate_hz = time.time(), history.signal.rate_hz
         if self.record.overdue is not None:
             first, samples = self._set_aside(first, samples, self.record.overdue)
             if not len(samples):
-                return []
+                return
         if "signal_lost" in self.faults.active or not self._has_had_samples or self._verdicts.presence.is_newcomer(now):
             self._regain(first / rate_hz, now)
         # A gap at the start of a run is only where its count begins, and one after a pause was expected.
@@ -181,17 +181,16 @@ class LiveStream:
         self.account.ahead_s += self.timeline.push(first / rate_hz, history.stop / rate_hz, now)
         if self.record.stay.pause is None:
             self._verdicts.presence.blank_s += max(history.stop - since, 0) / rate_hz
-            results = self._verdicts.detect(first, samples, fitted, history, self.judge, now=now)
+            results = self._verdicts.detect(first, samples, fitted, history, self.judge, now=now, tell=tell)
             self.latest = results[-1] if results else self.latest
             self.arrival.keep_pace(self.faults, rate_hz, at_s=self.now_s)
             self.shadow.push(history, self.timeline)
         else:
-            results = self._verdicts.pass_by(first, history.stop, rate_hz)
+            results = self._verdicts.pass_by(first, history.stop, rate_hz, tell=tell)
         # Copying a dense block takes a while, so a short frame with results leaves that to the next frame.
         recorder.push(busy=bool(results) and 4 * len(samples) <= rate_hz)
         if results:
             self.arrival.note_results(sent_at)
-        return results
 
     def mark_changed(self, mark: StoredMark) -> None:
         """Hear of a mark on this bed."""

@@ -19,6 +19,8 @@ from ictus_signals.stream import Samples
 
 _PAUSED = cast(Reason, "paused")
 """The one reason that is the ward's, and no detector's."""
+Tell = Callable[[list[EpochResult]], None]
+"""Gives the sender a frame's epochs, before all else that they set off."""
 
 
 class Verdicts:
@@ -35,7 +37,15 @@ class Verdicts:
         self._on_change = on_change
 
     def detect(
-        self, first: int, samples: Samples, fitted: Fitted, history: History, judge: Judge, *, now: float
+        self,
+        first: int,
+        samples: Samples,
+        fitted: Fitted,
+        history: History,
+        judge: Judge,
+        *,
+        now: float,
+        tell: Tell | None,
     ) -> list[EpochResult]:
         """Judge the latest samples of the history at a Unix time, and return their epochs."""
         record, stay, blind_until = self._record, self._record.stay, self._record.blind_until
@@ -46,6 +56,7 @@ class Verdicts:
             del results[0]
         if not results:
             return results
+        self._give_out(results, tell)
         now_s = record.seconds(history.stop)
         if doubts := stay.doubts:
             stay.doubts = {}
@@ -62,7 +73,7 @@ class Verdicts:
             tell_of_misfit(judge.faults, fitted.misfit, stand_in=fitted.model, at_s=now_s)
         return results
 
-    def pass_by(self, first: int, stop: int, rate_hz: float) -> list[EpochResult]:
+    def pass_by(self, first: int, stop: int, rate_hz: float, *, tell: Tell | None) -> list[EpochResult]:
         """Say once a second that the samples of a pause are not judged."""
         record, now_s = self._record, self._record.seconds(stop)
         record.blind_until, self._account.position_s = max(stop, record.blind_until), now_s
@@ -70,11 +81,16 @@ class Verdicts:
             return []
         self._on_change()  # after a crash, the saved `blind_until` keeps these samples from the detector
         result = EpochResult(float(end_s), None, None, False, _PAUSED, end_sample=min(stop, round(end_s * rate_hz)))
-        self._hub.publish(record.id, result)
+        self._give_out([result], tell)
         return [result]
 
+    def _give_out(self, results: list[EpochResult], tell: Tell | None) -> None:
+        for result in results:
+            self._hub.publish(self._record.id, result)
+        if tell:
+            tell(results)
+
     def _enter(self, result: EpochResult, fitted: Fitted, history: History, judge: Judge, now: float) -> None:
-        self._hub.publish(self._record.id, result)
         has_signal = result.reason in (None, "learning")
         if has_signal and self.presence.note_signal(now, is_one_patients=fitted.is_one_patients):
             self._on_change()
