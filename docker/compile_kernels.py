@@ -4,6 +4,7 @@ import tempfile
 from pathlib import Path
 
 import ictus
+from ictus_service.archive import spectra
 from ictus_service.jobs import viewer
 from ictus_signals.simulated_files import write_patient
 
@@ -13,3 +14,4 @@ with tempfile.TemporaryDirectory() as folder:
     ictus.train(folder, recipe=recipe).warm_up()
 ictus.load_model("adaptive").warm_up()
 viewer.warm_up()
+spectra.warm_up()

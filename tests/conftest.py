@@ -83,6 +83,7 @@ def model_path(patient_folder, tmp_path_factory):
     One worker trains it, and compiles the service's kernels, while the others wait. Each would do all that again.
     """
     import ictus
+    from ictus_service.archive import spectra
     from ictus_service.jobs import viewer
 
     own = tmp_path_factory.mktemp("model") / "patient.ictus"
@@ -91,6 +92,7 @@ def model_path(patient_folder, tmp_path_factory):
         if not common.exists():
             ictus.load_model("adaptive").warm_up()
             viewer.warm_up()
+            spectra.warm_up()
             ictus.train(patient_folder, out=common).warm_up()
     return own if common == own else shutil.copy(common, own)
 

@@ -169,6 +169,21 @@ def test_spectra_agree_with_scipy_however_the_signal_is_cut(noise, sizes):
     np.testing.assert_allclose(spectra.POWER[spectrograph.take()[0][:3]], np.transpose(bands), rtol=0.07)
 
 
+@pytest.mark.parametrize("rate_hz", [3, 5, 50, 173.61, 250, 5000])
+def test_spectra_of_many_channels_hold_at_any_rate_and_offset_and_leave_out_a_missing_channel(rate_hz):
+    length = int(rate_hz)
+    samples = np.random.default_rng(0).normal(4000, 30, (2 * length, 37)).astype(np.float32)
+    samples[1, 20] = samples[length:] = np.nan
+    spectrograph = spectra.Spectrograph(rate_hz, range(37), np.ones(37, np.float32))
+    spectrograph.push(0, samples)
+    frequencies_hz, power = signal.periodogram(np.delete(samples[:length], 20, axis=1).T.astype(float), rate_hz, "hann")
+    frequencies_hz[length // 2 :] = 0
+    inside = [power[:, (frequencies_hz >= a) & (frequencies_hz < b)] for a, b in pairwise(spectra.EDGES_HZ)]
+    first, second = spectra.POWER[spectrograph.take().get(0, np.zeros((2, len(inside)), int))[:2]]
+    np.testing.assert_allclose(first, [each.mean() if each.size else 0 for each in inside], rtol=0.07)
+    assert not second.any()
+
+
 @pytest.mark.parametrize("before_s", [40, 0], ids=["with a background", "from the first sample"])
 def test_order_of_involvement_follows_the_spread_and_ignores_a_spike(noise, before_s):
     samples, time_s = noise[:, :5].copy(), np.arange(len(noise)) / RATE_HZ - before_s

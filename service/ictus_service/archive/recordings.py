@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from ictus_service.archive import codec
+from ictus_service.archive import codec, spectra
 from ictus_service.archive.blocks import FILE_S, Block, Layout, Source, file_name
 from ictus_service.archive.display import Inputs
 from ictus_service.archive.reading import microvolt_scales
@@ -65,6 +65,7 @@ class Recordings:
     def __init__(self, folder: Path, settings: Settings, on_disk_fault: Callable[[str], None]) -> None:
         folder.mkdir(exist_ok=True)
         codec.warm_up()
+        spectra.warm_up()
         self.on_spectra: Callable[[str, Minutes], None] = lambda run_id, minutes: None
         """Is told of a run's spectra, about once a minute."""
         self._analysed: set[Track] = set()

@@ -3,6 +3,7 @@
 It is taken as the signal is recorded. A day's recording could not be read again while somebody waits.
 """
 
+import math
 import sqlite3
 import time
 from collections.abc import Sequence
@@ -10,6 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ictus_models.features.fourier import fourier_table, power_spectrum
+from ictus_signals.lanes import WIDTH, column_mean, kernel, load, scratch, store
 from ictus_signals.stream import Samples
 
 EDGES_HZ = np.array([*range(1, 17), *range(17, 33, 2), 33, 37, 41, 47, 55, 65, 77, 91, 111]) - 0.5
@@ -18,8 +21,6 @@ ROW = np.dtype([("minute", "<i8"), ("seconds", "u1", _SHAPE)])
 _FLOOR_DB, _STEP_DB = -40.0, 0.5
 POWER = np.concatenate([[0.0], 10 ** ((_FLOOR_DB + _STEP_DB * np.arange(1, 256)) / 10)]).astype(np.float32)
 """µV²/Hz by the stored byte. 0 stands for no signal."""
-_VALUES_AT_ONCE = 40_000
-"""Of fewer, the calls would cost more than the arithmetic."""
 
 Minutes = dict[int, NDArray[np.uint8]]
 
@@ -30,54 +31,74 @@ class Spectrograph:
     def __init__(self, rate_hz: float, columns: Sequence[int], scales: Samples) -> None:
         """`columns` are those of the EEG, and `scales` make microvolts of each."""
         self.minutes: Minutes = {}
-        self._rate_hz, self._length, self._columns = rate_hz, int(rate_hz), list(columns)
-        self._pieces: list[Samples] = []
-        self._first = self._next = 0
-        self._window = np.hanning(self._length + 1)[:-1].astype(np.float32)
-        self._gains = 2 * scales.astype(np.float64) ** 2 / (rate_hz * float(self._window @ self._window) or 1.0)
-        frequencies_hz = np.arange(min(self._length // 2, int(EDGES_HZ[-1]) + 1)) * rate_hz / max(self._length, 1)
+        self._rate_hz, self._length = rate_hz, int(rate_hz)
+        self._rest, self._next = np.empty((0, 0), np.float32), 0
+        frequencies_hz = np.arange(1, min(self._length // 2, int(EDGES_HZ[-1]) + 1)) * rate_hz / max(self._length, 1)
         inside = (frequencies_hz[:, None] >= EDGES_HZ[:-1]) & (frequencies_hz[:, None] < EDGES_HZ[1:])
-        self._bands = inside / np.maximum(inside.sum(axis=0), 1)
+        self._settings = None
+        if len(columns) and inside.any():
+            window = np.hanning(self._length + 1)[:-1].astype(np.float32)
+            gains = 2 * scales.astype(np.float64) ** 2 / (rate_hz * float(window @ window))
+            table = fourier_table(self._length, len(frequencies_hz), tapered=False)
+            edges = np.searchsorted(frequencies_hz, EDGES_HZ)
+            self._settings = np.array(columns, np.uintp), gains, window, table, edges
 
     def push(self, first: int, samples: Samples) -> None:
         """Take samples × channels from an index on."""
-        if not (self._columns and self._bands.any()):
+        if self._settings is None:
             return
-        if first != self._next:
-            self._analyse()
-            self._pieces, self._first = [], first
-        self._pieces.append(samples.T[self._columns])
-        self._next = first + len(samples)
-        if (self._next - self._first) * len(self._columns) >= _VALUES_AT_ONCE:
-            self._analyse()
+        if first == self._next and len(self._rest):
+            first, samples = first - len(self._rest), np.concatenate((self._rest, samples))
+        samples, length = np.require(samples, np.float32, ["C", "W"]), self._length
+        whole = len(samples) // length * length
+        for start in range(0, whole, length):
+            minute, second = divmod(int((first + start + length / 2) / self._rate_hz), 60)
+            if minute not in self.minutes:
+                self.minutes[minute] = np.zeros(_SHAPE, np.uint8)
+            _encode(samples[start : start + length], *self._settings, self.minutes[minute][second])
+        self._rest, self._next = samples[whole:].copy(), first + len(samples)
 
     def take(self) -> Minutes:
         """Return what has been collected, and start afresh."""
-        self._analyse()
         minutes, self.minutes = self.minutes, {}
         return minutes
 
-    def _analyse(self) -> None:
-        first, length = self._first, self._length
-        if not self._pieces or not (count := (self._next - first) // length):
-            return
-        rows = np.concatenate(self._pieces, axis=1)
-        self._pieces, self._first = [rows[:, count * length :].copy()], first + count * length
-        frames = rows[:, : count * length].reshape(len(rows), count, length)
-        with np.errstate(all="ignore"):
-            frames -= frames.mean(axis=2, keepdims=True)
-            frames *= self._window
-            spectra = np.fft.rfft(frames)[..., : len(self._bands)]
-            power = spectra.real**2 + spectra.imag**2
-            sound = np.isfinite(power.sum(axis=2))
-            power[~sound] = 0
-            bands = np.einsum("c,csf->sf", self._gains, power) / sound.sum(axis=0)[:, None] @ self._bands
-            codes = np.where(bands > 0, np.clip((10 * np.log10(bands) - _FLOOR_DB) / _STEP_DB + 0.5, 1, 255), 0)
-        for number, row in enumerate(codes):
-            minute, second = divmod(int((first + (number + 0.5) * length) / self._rate_hz), 60)
-            if minute not in self.minutes:
-                self.minutes[minute] = np.zeros(_SHAPE, np.uint8)
-            self.minutes[minute][second] = row
+
+def warm_up() -> None:
+    """Load the kernel, or compile it."""
+    Spectrograph(64, [0], np.ones(1, np.float32)).push(0, np.zeros((64, 1), np.float32))
+
+
+@kernel
+def _encode(
+    second: Samples,
+    columns: NDArray[np.uintp],
+    gains: NDArray[np.float64],
+    window: NDArray[np.float32],
+    table: Samples,
+    edges: NDArray[np.intp],
+    codes: NDArray[np.uint8],
+) -> None:
+    """Write each band's mean power over the channels whose samples are all finite."""
+    tapered, total, n_sound = scratch(len(second), WIDTH), np.zeros(edges[-1]), 0
+    tapered[:] = 0
+    for lane in range(0, len(columns), WIDTH):
+        picks = columns[lane : lane + WIDTH]
+        for t in range(len(second)):
+            for place in range(len(picks)):
+                tapered[t, place] = second[t, picks[place]]
+        mean = column_mean(tapered, 0)
+        for t in range(len(second)):
+            store(tapered, t, 0, (load(tapered, t, 0) - mean) * window[t])
+        power = power_spectrum(tapered, len(second), table)[: len(total)]
+        for place in range(len(picks)):
+            if math.isfinite(power[:, place].sum()):
+                n_sound += 1
+                for row in range(len(total)):
+                    total[row] += gains[lane + place] * power[row, place]
+    for band in range(len(codes)):
+        density = total[edges[band] : edges[band + 1]].sum() / (n_sound * (edges[band + 1] - edges[band]))
+        codes[band] = min(max((10 * math.log10(density) - _FLOOR_DB) / _STEP_DB + 0.5, 1), 255) if density > 0 else 0
 
 
 def write(connection: sqlite3.Connection, run_id: str, minutes: Minutes) -> None:
