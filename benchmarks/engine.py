@@ -151,12 +151,13 @@ def _breakdown(model, patient):
     frontend = Frontend(Source(patient.info), wiring, recipe.epoch, recipe.preparation)
     samples, shape = _epoch(16, RATE_HZ)
     epoch = as_lanes(samples)
-    row, evidence, rule = model.engine.compute(epoch)[None], Evidence(recipe.alarm, hop_s=0.25), model.alarm_rule(0.7)
+    forests, evidence = model.classifier.for_one_stream(), Evidence(recipe.alarm, hop_s=0.25)
+    forests.features[:], rule = model.engine.compute(epoch), model.alarm_rule(0.7)
     parts = {"Buffering, quality and mains": _stream(lambda hop: list(frontend.push(hop)), patient, 0.25)}
     for name, options in recipe.features.items():
         engine = FeatureEngine({name: options}, shape)
         parts[f"Features: `{name}`"] = lambda engine=engine: engine.compute(epoch)
-    parts["The forests"] = lambda: model.classifier.predict(row)
+    parts["The forests"] = forests.predict
     parts["Smoothing and alarm rule"] = lambda: rule.push(0, evidence.push(0.1, 0.1))
     *times_us, whole_us = race(*parts.values(), _pusher(model, patient))
     print("\n| Part of one `default` decision | µs |\n| --- | --- |")
