@@ -4,7 +4,8 @@ The older operator has a string for every node, and a session keeps half as much
 only arrays, but one number for each leaf; so here that number is the leaf's row in a table of votes.
 """
 
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,24 @@ _LEAST_NODES = 30_000
 """A smaller forest runs faster as it is."""
 _MOST_LEAVES = 2**24
 """What float32 can count."""
+_TREES_AT_ONCE = 250
+"""In one operator. The time to open one grows with its trees times its nodes."""
+_MISSING = "nodes_missing_value_tracks_true"
 _ENDINGS = {b"NONE": "Identity", b"SOFTMAX": "Softmax", b"LOGISTIC": "Sigmoid"}
 _TYPES = {"float32": onnx.TensorProto.FLOAT, "int64": onnx.TensorProto.INT64, "uint8": onnx.TensorProto.UINT8}
+
+
+class _Nodes(NamedTuple):
+    """Of whole trees, in order. `rows` are in the table of votes, and children are numbered within their tree."""
+
+    trees: NDArray[Any]
+    is_leaf: NDArray[Any]
+    rows: NDArray[Any]
+    features: NDArray[Any]
+    splits: NDArray[Any]
+    left: NDArray[Any]
+    right: NDArray[Any]
+    missing_goes_left: NDArray[Any]
 
 
 def lean(graph: bytes) -> bytes:
@@ -58,22 +75,25 @@ def _add_forest(graph: Any, old: Any) -> None:
     in_order = np.array_equal(roots[trees] + numbers("nodes_nodeids"), np.arange(len(trees)))
     if not in_order or (modes[~is_leaf] != b"BRANCH_LEQ").any() or is_leaf.sum() > _MOST_LEAVES:
         raise ValueError
-    is_branch = ~is_leaf
-    is_branch[roots] = True  # a tree of one leaf needs a branch that leads to it both ways
-    leaf_of, branch_of = np.cumsum(is_leaf) - 1, np.cumsum(is_branch) - 1
-
-    name = old.output[1]
-    node = graph.node.add(op_type="TreeEnsemble", domain=_DOMAIN, input=old.input, output=[f"{name}/leaves"])
-    _set(node, n_targets=len(roots), tree_roots=branch_of[roots].tolist(), leaf_targetids=trees[is_leaf].tolist())
-    _set(node, nodes_featureids=numbers("nodes_featureids")[is_branch].tolist())
-    _set(node, nodes_splits=numbers("nodes_values")[is_branch], nodes_modes=np.zeros(is_branch.sum(), np.uint8))
-    _set(node, leaf_weights=np.arange(is_leaf.sum(), dtype=np.float32))
-    for side in ("true", "false"):
-        child = np.where(is_leaf, np.arange(len(trees)), roots[trees] + numbers(f"nodes_{side}nodeids"))[is_branch]
-        places = np.where(is_leaf[child], leaf_of[child], branch_of[child])
-        _set(node, **{f"nodes_{side}nodeids": places.tolist(), f"nodes_{side}leafs": is_leaf[child].tolist()})
-    if (missing := "nodes_missing_value_tracks_true") in attributes and (goes_left := numbers(missing)).any():
-        _set(node, **{missing: goes_left[is_branch].tolist()})
+    leaf_of, name = np.cumsum(is_leaf) - 1, old.output[1]
+    missing = numbers(_MISSING) if _MISSING in attributes else np.zeros(0)
+    nodes = _Nodes(
+        trees,
+        is_leaf,
+        leaf_of,
+        numbers("nodes_featureids"),
+        numbers("nodes_values"),
+        numbers("nodes_truenodeids"),
+        numbers("nodes_falsenodeids"),
+        missing if missing.any() else np.zeros_like(is_leaf),
+    )
+    spans = list(pairwise([*roots[::_TREES_AT_ONCE].tolist(), len(trees)]))
+    parts = [f"{name}/leaves"] if len(spans) == 1 else [f"{name}/leaves {start}" for start, _ in spans]
+    for part, (start, stop) in zip(parts, spans, strict=True):
+        node = graph.node.add(op_type="TreeEnsemble", domain=_DOMAIN, input=old.input, output=[part])
+        _set_trees(node, _Nodes(*(column[start:stop] for column in nodes)))
+    if len(parts) > 1:
+        _set(graph.node.add(op_type="Concat", input=parts, output=[f"{name}/leaves"]), axis=1)
 
     n_classes, classes = len(attributes["classlabels_int64s"].ints), numbers("class_ids")
     votes, base = np.zeros((is_leaf.sum(), n_classes), np.float32), np.zeros(n_classes, np.float32)
@@ -99,6 +119,24 @@ def _add_forest(graph: Any, old: Any) -> None:
     for operator, inputs, options in steps:
         _set(graph.node.add(op_type=operator, input=inputs, output=[f"{name}/{operator}"]), **options)
     graph.node.add(op_type=ending, input=[f"{name}/ReduceSum"], output=[name])
+
+
+def _set_trees(node: Any, nodes: _Nodes) -> None:
+    trees, is_leaf = nodes.trees - nodes.trees[0], nodes.is_leaf
+    roots = np.flatnonzero(np.diff(trees, prepend=-1))
+    is_branch = ~is_leaf
+    is_branch[roots] = True  # a tree of one leaf needs a branch that leads to it both ways
+    leaf_of, branch_of = np.cumsum(is_leaf) - 1, np.cumsum(is_branch) - 1
+    _set(node, n_targets=len(roots), tree_roots=branch_of[roots].tolist(), leaf_targetids=trees[is_leaf].tolist())
+    _set(node, nodes_featureids=nodes.features[is_branch].tolist())
+    _set(node, nodes_splits=nodes.splits[is_branch], nodes_modes=np.zeros(is_branch.sum(), np.uint8))
+    _set(node, leaf_weights=nodes.rows[is_leaf].astype(np.float32))
+    for side, children in (("true", nodes.left), ("false", nodes.right)):
+        child = np.where(is_leaf, np.arange(len(trees)), roots[trees] + children)[is_branch]
+        places = np.where(is_leaf[child], leaf_of[child], branch_of[child])
+        _set(node, **{f"nodes_{side}nodeids": places.tolist(), f"nodes_{side}leafs": is_leaf[child].tolist()})
+    if nodes.missing_goes_left.any():
+        _set(node, **{_MISSING: nodes.missing_goes_left[is_branch].tolist()})
 
 
 def _set(node: Any, **values: int | list[int] | NDArray[Any]) -> None:

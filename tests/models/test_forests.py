@@ -32,8 +32,14 @@ def test_both_operators_agree_with_scikit_learn(monkeypatch, kind, n_classes):
     classes = np.digitize(rows[:, 0] + random.normal(size=300), [-0.5, 0.5][: n_classes - 1])
     estimator = Pipeline([("classifier", KINDS[kind].set_params(random_state=0))]).fit(rows, classes)
     graph = export_graph(estimator, rows)
-    for least_nodes, operator in ((10**9, "TreeEnsembleClassifier"), (0, "TreeEnsemble")):
+    in_parts = "TreeEnsemble" if kind == "tree" else "Concat"
+    for least_nodes, at_once, operator in (
+        (10**9, 99, "TreeEnsembleClassifier"),
+        (0, 99, "TreeEnsemble"),
+        (0, 2, in_parts),
+    ):
         monkeypatch.setattr(forests, "_LEAST_NODES", least_nodes)
+        monkeypatch.setattr(forests, "_TREES_AT_ONCE", at_once)
         assert operator in operators(forests.lean(graph))
         classifier = OnnxClassifier(graph, n_features=5, n_classes=n_classes)
         np.testing.assert_allclose(classifier.predict(fresh), estimator.predict_proba(fresh), atol=1e-5)
