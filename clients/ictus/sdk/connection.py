@@ -9,10 +9,11 @@ import socket
 import struct
 import sys
 import threading
+from collections.abc import Callable
 from typing import Any
 
+from websockets import frames
 from websockets.asyncio.client import ClientConnection
-from websockets.frames import apply_mask  # type: ignore[attr-defined]
 from websockets.protocol import State
 
 from ictus_signals.frames import frame_parts
@@ -20,6 +21,8 @@ from ictus_signals.stream import Chunk
 
 _WHOLE_BINARY, _MASKED = 0x82, 0x80
 _KEY_BYTES = 4
+_mask: Callable[[bytes | memoryview, bytes], bytes] | None = getattr(frames, "apply_mask", None)
+"""The library does not promise it. Without it, every frame goes by the loop."""
 
 
 class SharedConnection(ClientConnection):
@@ -37,12 +40,12 @@ class SharedConnection(ClientConnection):
     def offer(self, chunk: Chunk, *, sent_at: float) -> bool:
         """Send a frame if that needs no waiting, and tell whether it was taken."""
         with self._writing:
-            if sys.platform == "win32" or self._socket is None or not self._is_clear:
+            if sys.platform == "win32" or _mask is None or self._socket is None or not self._is_clear:
                 return False
             header, values = frame_parts(*chunk, sent_at=sent_at)
             key = self._next_key  # the header is whole keys long, so the values begin with the key's first byte
-            masked = apply_mask(values.cast("B"), key)
-            parts = (_head(len(header) + len(masked)) + key + apply_mask(header, key), masked)
+            masked = _mask(values.cast("B"), key)
+            parts = (_head(len(header) + len(masked)) + key + _mask(header, key), masked)
             try:
                 if (sent := self._socket.sendmsg(parts)) < len(parts[0]) + len(parts[1]):
                     self._rest, self._is_clear = b"".join(parts)[sent:], False

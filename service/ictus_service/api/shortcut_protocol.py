@@ -1,4 +1,4 @@
-"""The short cut's end of a socket. This is the one module that uses the internals of uvicorn and websockets.
+"""The short cut's end of a socket. No other module of the service uses the internals of uvicorn and websockets.
 
 Each round of the event loop first reads every socket, then judges every frame, and then writes every answer. So the
 busier the service is, the more often the detector finds its code and its model still in the processor's cache. A

@@ -56,9 +56,9 @@ def chunk_of(rows):
     return Chunk(2**40 + rows, RANDOM.standard_normal((rows, 1), np.float32))
 
 
-@pytest.mark.parametrize("mask", [connection.apply_mask, utils.apply_mask], ids=["compiled", "in Python"])
+@pytest.mark.parametrize("mask", [connection._mask, utils.apply_mask], ids=["compiled", "in Python"])
 def test_the_library_reads_every_frame_as_it_was_given(converse, monkeypatch, mask):
-    monkeypatch.setattr(connection, "apply_mask", mask)
+    monkeypatch.setattr(connection, "_mask", mask)
     chunks = [*map(chunk_of, ROWS), Chunk(0, RANDOM.standard_normal((5, 7), np.float32).T[::2])]
 
     async def client(opened, _):
@@ -66,6 +66,14 @@ def test_the_library_reads_every_frame_as_it_was_given(converse, monkeypatch, ma
             assert await asyncio.to_thread(opened.offer, chunk, sent_at=1.5)
 
     assert converse(client) == [encode_frame(*chunk, sent_at=1.5) for chunk in chunks]
+
+
+def test_no_offer_is_taken_if_the_library_has_moved_its_masking(converse, monkeypatch):
+    async def client(opened, _):
+        assert not opened.offer(chunk_of(3), sent_at=1.5)
+
+    monkeypatch.setattr(connection, "_mask", None)
+    assert converse(client) == []
 
 
 def test_nothing_gets_into_a_frame_of_which_the_socket_took_a_part(converse):
