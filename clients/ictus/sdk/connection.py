@@ -30,7 +30,7 @@ class SharedConnection(ClientConnection):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._writing = threading.Lock()
+        self._writing = threading.RLock()  # a TLS transport calls back while it is being closed
         self._socket: socket.socket | None = None
         self._is_clear = False
         """Whether all that was sent has left the process."""
