@@ -150,6 +150,8 @@ def _double(features: Features) -> NDArray[np.float64]:
 @contextmanager
 def _fitting(what: str, features: Features) -> Iterator[None]:
     with warnings.catch_warnings(), np.errstate(over="ignore", invalid="ignore"):
+        # A forest's threads each swap the process's filters, and scikit-learn can take the gap for a misuse.
+        warnings.filterwarnings("ignore", r"`sklearn\.utils\.parallel\.delayed` should be used")
         warnings.simplefilter("ignore", ConvergenceWarning)  # the limits are deliberate; validation shows the result
         warnings.filterwarnings("ignore", "The number of unique classes is greater than 50%")
         try:
