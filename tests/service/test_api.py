@@ -15,6 +15,7 @@ from tests.support.server import Server
 
 
 def test_model_is_uploaded_used_and_deleted(server, bed, model_path, patient, minute):
+    others = set((server.state / "models").iterdir())
     card = server.http.put("/v1/models/bed 7.ictus", content=model_path.read_bytes()).json()
     assert card == {**server.get("/v1/models/patient"), "name": "bed 7"}
     assert card in server.get("/v1/models")["items"]
@@ -23,7 +24,7 @@ def test_model_is_uploaded_used_and_deleted(server, bed, model_path, patient, mi
         sender.send(minute, 0, 400).end()
     assert server.http.delete("/v1/models/bed 7").status_code == 204
     assert server.http.get("/v1/models/bed 7").status_code == 404
-    assert not list((server.state / "models").iterdir())
+    assert set((server.state / "models").iterdir()) == others
 
 
 @pytest.mark.parametrize(
@@ -126,7 +127,8 @@ def test_metrics_health_and_structured_logs(server, bed, seizure_alert):
     assert values[("ictus_latency_seconds_count",)] >= 80
     assert server.get("/readyz")["node"] == server.get("/healthz")["node"] == seizure_alert["node"]
     assert 0 <= server.stream(bed)["latency_ms"]["p50"] <= server.stream(bed)["latency_ms"]["max"]
-    lines = [json.loads(line) for line in server.log.splitlines() if not line.startswith("Ictus is listening")]
+    plain = re.compile(r"Ictus is listening|.* \w+\.cpp:\d+ +\w+\| ")  # the second is liblsl's, after a test of LSL
+    lines = [json.loads(line) for line in server.log.splitlines() if not plain.match(line)]
     assert any(line["event"] == "alert" and line["id"] == seizure_alert["id"] for line in lines)
 
 
