@@ -1,11 +1,9 @@
-import subprocess
-
 import pytest
 
 from ictus.sdk import Client, RefusedError, ServiceError, UnreachableError
 from ictus_service.tokens import create_token
 from tests.support.clients import invoke
-from tests.support.server import Server, free_port
+from tests.support.server import Server, free_port, self_signed
 
 
 @pytest.mark.parametrize(
@@ -47,10 +45,7 @@ def test_text_of_an_error_cannot_steer_a_terminal():
 
 
 def test_tokens_and_a_private_authority_serve_every_kind_of_connection(tmp_path, held_out):
-    certificate, key, state = tmp_path / "cert.pem", tmp_path / "key.pem", tmp_path / "state"
-    make = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1 -subj /CN=ictus -addext"
-    command = [*make.split(), "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run(command, check=True, capture_output=True)
+    (certificate, key), state = self_signed(tmp_path), tmp_path / "state"
     state.mkdir()
     ingest, view = (create_token(state / "tokens.json", role, [role]) for role in ("ingest", "view"))
     with Server(state, tls_cert=certificate, tls_key=key) as server:
