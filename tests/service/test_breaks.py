@@ -13,7 +13,7 @@ from ictus_service.ledger.book import Ledger
 from ictus_service.schemas.stays import Pause
 from ictus_service.schemas.streams import Signal
 from ictus_service.settings import settings_from
-from ictus_service.streams import account, arrival, live, timeline
+from ictus_service.streams import account, arrival, course, live, timeline, watching
 from ictus_service.streams.context import Context
 from ictus_service.streams.epochs import EpochHub
 from ictus_service.streams.fitted import Fitted
@@ -51,20 +51,20 @@ class Bed:
         for start in range(0, len(samples), RATE):
             self.now += 1 / pace
             self.stream.push(self.stream.next_sample, samples[start : start + RATE])
-            self.stream.watch(self.now)
+            watching.watch(self.stream, self.now)
 
     def wait(self, seconds):
         for _ in range(seconds):
             self.now += 1
-            self.stream.watch(self.now)
+            watching.watch(self.stream, self.now)
 
     def pause(self, seconds):
         started_at, ends_at = (datetime.fromtimestamp(self.now + later, UTC) for later in (0, seconds))
-        self.stream.pause(Pause(started_at=started_at, ends_at=ends_at, reason="Shower", by="nurse"))
+        course.begin_pause(self.stream, Pause(started_at=started_at, ends_at=ends_at, reason="Shower", by="nurse"))
 
     def turn_over(self, patient):
         stay = Stay(admission=new_admission("bed", patient), model="patient", vacant=patient is None)
-        self.stream.change_stay(stay, *self._fit())
+        course.change_stay(self.stream, stay, *self._fit())
         stay.admission.admitted_at = datetime.fromtimestamp(self.now, UTC)
         return stay.admission.id
 
@@ -92,7 +92,7 @@ def calm(patient):
 def bed(tmp_path, monkeypatch, model_path, patient, calm):
     """One that has been quiet for 5 s."""
     made = Bed(tmp_path, ictus.load_model(model_path), patient.info.channels)
-    for module in (live, arrival, timeline, account):
+    for module in (live, course, watching, arrival, timeline, account):
         monkeypatch.setattr(module, "time", made)
     made.open(StreamRecord(id="bed", model="patient", stay=Stay(admission=new_admission("bed", "A"), model="patient")))
     made.send(calm[: 5 * RATE])
@@ -136,7 +136,7 @@ def test_doubt_lasts_until_it_is_measured_to_have_gone(bed, calm, how, cause, go
         assert bed.shows() == ("paused", [])
         bed.send(calm[: 2 * RATE])
     else:
-        bed.stream.end("a new run has begun")
+        course.end(bed.stream, "a new run has begun")
         bed.open(StreamRecord(id="bed", model="patient", stay=bed.stream.record.stay))
     bed.send(calm[: 5 * RATE])
     assert bed.shows() == ("unjudged", [cause])

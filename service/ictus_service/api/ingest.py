@@ -23,6 +23,7 @@ from ictus_service.streams.json_frames import json_frame, read_message
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.marks import add_senders_mark
 from ictus_service.streams.meters import LagMeter
+from ictus_service.streams.watching import give_up_detector
 from ictus_signals import lsl
 from ictus_signals.errors import IctusError
 from ictus_signals.frames import Frame, decode_frame
@@ -103,7 +104,7 @@ class _Connection:
         except Exception:
             _log.exception("ingest failed", extra=fields(stream=stream and stream.id))
             if stream is not None and stream.feed is self:
-                stream.fail()
+                give_up_detector(stream)
             await close_with(self._socket, "the service could not judge this stream; see its log", code=FAULT)
         finally:
             if stream is not None and stream.feed is self:

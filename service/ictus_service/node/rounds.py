@@ -17,6 +17,7 @@ from ictus_service.storage import counter
 from ictus_service.storage.database import DISK_ERRORS, Database
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.ward import Ward
+from ictus_service.streams.watching import watch
 
 _DAY_S = 86_400
 
@@ -38,7 +39,7 @@ class Watchdog:
         self._skipped = late and not self._skipped
         if not self._skipped:
             for stream in self._ward.streams.values():
-                stream.watch(now)
+                watch(stream, now)
         self._keeper.keep_up(self._ward.streams.values())
 
 

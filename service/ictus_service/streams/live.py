@@ -5,24 +5,23 @@ import time
 
 from ictus_models.detector import Detector
 from ictus_models.results import EpochResult
-from ictus_service.alerts.doubts import DOUBTS, lasting_doubts
-from ictus_service.alerts.seizures import REJOIN_S
+from ictus_service.alerts.doubts import DOUBTS
 from ictus_service.archive.clips import clip_of
 from ictus_service.errors import ConflictError
 from ictus_service.ledger.documents import StoredMark
 from ictus_service.schemas.alerts import Alert, Cause
-from ictus_service.schemas.stays import Admission, EventKind, Pause, Unmonitored
+from ictus_service.schemas.stays import EventKind, Unmonitored
 from ictus_service.schemas.streams import Delays
 from ictus_service.streams import blanking
 from ictus_service.streams.account import Account
 from ictus_service.streams.arrival import Arrival
 from ictus_service.streams.context import Context, Feed
-from ictus_service.streams.decisions import enter_decision, enter_discharge
+from ictus_service.streams.decisions import enter_decision
 from ictus_service.streams.fitted import Fitted
 from ictus_service.streams.history import History
 from ictus_service.streams.judging import Judge
 from ictus_service.streams.meters import Tally
-from ictus_service.streams.overdue import Latecomers, Reach
+from ictus_service.streams.overdue import Latecomers
 from ictus_service.streams.record import Overdue, StreamRecord
 from ictus_service.streams.recorder import Recorder
 from ictus_service.streams.shadow import ShadowRun
@@ -31,14 +30,12 @@ from ictus_service.streams.timeline import Timeline
 from ictus_service.streams.verdicts import Tell, Verdicts
 from ictus_signals.stream import Samples
 
-_FIRST_SAMPLE_S = 15.0
-"""How long a stream that has never had a sample may take to start."""
-
 
 class LiveStream:
     """A run. It has no detector until `describe` gives it one; `last_seizure` is from an earlier process.
 
-    Making it changes nothing outside it. From `take_up` on, it accounts for the bed's time.
+    Making it changes nothing outside it. From `take_up` on, it accounts for the bed's time. `course` pauses and
+    ends it, and `watching` notices its silence.
     """
 
     def __init__(self, record: StreamRecord, context: Context, *, last_seizure: Alert | None = None) -> None:
@@ -59,12 +56,12 @@ class LiveStream:
         self.tally = Tally()
         self.account = Account(record, context.ledger)
         self.shadow = ShadowRun(record, context)
-        self._context = context
+        self.context = context
         self._delays: Delays | None = None
-        self._late = Latecomers(record, context)
+        self.latecomers = Latecomers(record, context)
         self._verdicts = Verdicts(record, context, self.account, on_change=self._note_change)
         self.trend = self._verdicts.trend
-        self._has_had_samples = record.next_sample > 0 or last_seizure is not None
+        self.has_had_samples = record.next_sample > 0 or last_seizure is not None
         self._start_judging(last_seizure)
 
     @property
@@ -97,27 +94,44 @@ class LiveStream:
     @property
     def doubt(self) -> Cause | None:
         """Why a calm epoch is no promise. Suspect signal counts until somebody has seen its alert."""
-        if any(alert.admission == self.record.stay.admission.id for alert in self._context.log.suspects.values()):
+        if any(alert.admission == self.record.stay.admission.id for alert in self.context.log.suspects.values()):
             return "suspect"
         return next((cause for cause in DOUBTS if cause in self.faults.active), self.judge.quality.doubt)
+
+    @property
+    def idle_reason(self) -> Unmonitored:
+        """Why the bed's time is unmonitored until an epoch is judged."""
+        if self.record.stay.pause is not None:
+            return "paused"
+        return "ended" if self.record.ended else "no_signal" if "signal_lost" in self.faults.active else "waiting"
+
+    def begin_stay(self, stay: Stay) -> None:
+        """Count on for another stay, with no detector and nothing of the last stay's alerts."""
+        self.next_sample = self.reached
+        self.record.begin_stay(stay, first_sample=self.next_sample)
+        self.release()
+        self.has_had_samples = False
+        self._start_judging(None)
+        self.faults.active.clear()  # in a cluster, the log may not have heard yet that they have ended
+        self.take_up()
 
     def take_up(self) -> None:
         """Become the bed's stream."""
         self.arrival.hear()
-        self.account.open(self._idle_reason(), at_s=self.now_s)
+        self.account.open(self.idle_reason, at_s=self.now_s)
 
     def connect(self, feed: Feed, *, replay: bool) -> None:
         """Take samples from a websocket, even if the run had ended."""
         if self.record.ended or not self.tally.received:
             self.arrival.hear()
         self.feed, self.trouble, self.record.ended, self.record.replay = feed, None, False, replay
-        self._late.close()
+        self.latecomers.close()
         if self.account.reason == "ended":
             self.account.switch("waiting")
 
     def describe(self, history: History, fitted: Fitted | None) -> None:
         """Start on a signal with a new detector and an empty history."""
-        context, record = self._context, self.record
+        context, record = self.context, self.record
         if self.fitted is not None:
             self.interrupt("the detector was started afresh")
         if self.recorder is not None:
@@ -145,7 +159,7 @@ class LiveStream:
 
     def blank(self, start_s: float | None, duration_s: float | None) -> tuple[float, float]:
         """Judge and learn nothing from a stream time or from now, for `max_blank_s` at most. Return the span."""
-        most_s = self._context.settings.max_blank_s
+        most_s = self.context.settings.max_blank_s
         duration_s = most_s if duration_s is None else min(duration_s, most_s)
         if start_s is None:
             # The samples of this moment are still with the sender.
@@ -170,7 +184,7 @@ class LiveStream:
             first, samples = self._set_aside(first, samples, self.record.overdue)
             if not len(samples):
                 return
-        if "signal_lost" in self.faults.active or not self._has_had_samples or self._verdicts.presence.is_newcomer(now):
+        if "signal_lost" in self.faults.active or not self.has_had_samples or self._verdicts.presence.is_newcomer(now):
             self._regain(first / rate_hz, now)
         # A gap at the start of a run is only where its count begins, and one after a pause was expected.
         since = self.next_sample if self.next_sample > self.record.blind_until else max(first, self.record.blind_until)
@@ -202,104 +216,12 @@ class LiveStream:
     def note(self, kind: EventKind, *, by: str | None) -> None:
         """Enter a decision in the stay's history."""
         self.changed = True
-        enter_decision(self._context.ledger, self.record, kind, by=by, at_s=self.reached_s)
-
-    def pause(self, pause: Pause) -> None:
-        """Record, but judge and raise nothing. To the detector the pause is a gap, so it learns nothing from it."""
-        self.record.stay.end_pause(time.time())
-        self.record.stay.pause, self.latest = pause, None
-        self.record.blind_until = max(self.next_sample, self.record.blind_until)
-        self.interrupt("the bed was paused")
-        self._close_faults()
-        self.account.switch("paused")
-        self.note("paused", by=pause.by)
-
-    def resume(self, *, by: str | None) -> None:
-        """End a pause, if there is one."""
-        stay = self.record.stay
-        if (pause := stay.pause) is not None:
-            self._late.expect_after_pause(pause, self._reach(), time.time())
-            stay.end_pause(time.time())
-            self.latest = None
-            self.judge.drift.start_afresh()
-            self.arrival.resume()
-            self.judge.quality.excuse_gap(until_s=self.now_s)
-            self.account.switch(self._idle_reason())
-            self.note("resumed", by=by)
-
-    def change_stay(self, stay: Stay, history: History | None, fitted: Fitted | None) -> Admission:
-        """Begin another stay in the same count of samples, with nothing of the last. Return that one's admission."""
-        self._late.expect_after_stay(self._reach(), time.time())
-        is_heard = not self.arrival.is_overdue(self.feed)
-        stay.trailing = stay.vacant and is_heard and self.feed is not None
-        self._wind_up("the stay has ended")
-        ended = self.close_stay()
-        stay.admission = stay.admission.model_copy(update={"admitted_at": ended.discharged_at})
-        self._context.ledger.put(stay.admission)
-        self.next_sample = self.reached
-        self.record.begin_stay(stay, first_sample=self.next_sample)
-        self.release()
-        self._has_had_samples = False
-        self._start_judging(None)
-        self.faults.active.clear()  # in a cluster, the log may not have heard yet that they have ended
-        self.take_up()
-        if history is not None:
-            self.describe(history, fitted)
-        return ended
-
-    def close_stay(self) -> Admission:
-        """Enter the end of the stay in the ledger, and return its admission."""
-        self.account.close()
-        return enter_discharge(self._context.ledger, self.record.stay.admission)
-
-    def watch(self, now: float) -> None:
-        """Check the signal against a monotonic clock. Call it several times a second."""
-        record, wall = self.record, time.time()
-        self.changed |= self.account.tick(wall)
-        self.timeline.keep_up(wall)
-        if self.recorder is not None:
-            self.recorder.watch(now)
-        silent_s = now - self.arrival.heard_at
-        if (pause := record.stay.pause) is not None:
-            if wall >= pause.ends_at.timestamp():
-                self.resume(by=None)
-        elif record.ended:
-            if silent_s > REJOIN_S:
-                self.release()
-        elif silent_s < self.arrival.patience_s(self.feed):
-            self.arrival.watch_lag(self.faults, now, at_s=self.now_s)
-        elif record.stay.trailing:
-            self._stand_empty()
-        elif "signal_lost" not in self.faults.active and not record.stay.vacant and (record.signal or record.lsl):  # noqa: SIM102
-            if self._has_had_samples or silent_s > _FIRST_SAMPLE_S:
-                self._lose()
+        enter_decision(self.context.ledger, self.record, kind, by=by, at_s=self.reached_s)
 
     def interrupt(self, why: str) -> None:
         """Stop following a seizure in progress, without calling it over."""
         self.judge.interrupt(why, at_s=self.now_s)
         self.shadow.interrupt()
-
-    def fail(self, why: str = "the service could not judge it; see its log") -> None:
-        """Give up the detector. The next connection brings a new one."""
-        self.fitted, self.trouble = None, why
-        if self.record.stay.pause is None:
-            self._lose()
-
-    def end(self, reason: str) -> None:
-        """Finish the run in good order."""
-        self._let_go(reason)
-        self._wind_up(reason)
-        self.record.ended = self.changed = True
-        self.account.switch(self._idle_reason(), ago_s=0.0 if self.account.reason else self.arrival.silent_s)
-
-    def suspend(self, reason: str) -> None:
-        """Let go of the bed, leaving the alerts to whoever carries the run on."""
-        self._let_go(reason)
-        self.flush()
-        self._late.close()
-        if self.recorder is not None:
-            self.recorder.finish()
-        self.account.close()
 
     def release(self) -> None:
         """Give back the memory of the signal, which can be 100 MB, without waiting for the garbage collector."""
@@ -318,7 +240,7 @@ class LiveStream:
         return [spell.model_dump_json()] if (spell := self.account.spell()) else []
 
     def _start_judging(self, last_seizure: Alert | None) -> None:
-        context, prolonged_s = self._context, self._context.settings.prolonged_s
+        context, prolonged_s = self.context, self.context.settings.prolonged_s
         self.judge = Judge(
             self.record, context.log, prolonged_s=prolonged_s, last_seizure=last_seizure, on_clip=self._clip_changed
         )
@@ -327,49 +249,22 @@ class LiveStream:
         self.latest = self._delays = None
 
     def _marks(self) -> list[StoredMark]:
-        return self._context.ledger.marks(self.record.stay.admission.id, self.record.run_id)
+        return self.context.ledger.marks(self.record.stay.admission.id, self.record.run_id)
 
     def _clip_changed(self, alert_id: str, start_s: float, stop_s: float) -> None:
         self._delays, self.changed = None, True
         if self.recorder is not None:
             self.recorder.want(alert_id, start_s, stop_s)
 
-    def _idle_reason(self) -> Unmonitored:
-        if self.record.stay.pause is not None:
-            return "paused"
-        return "ended" if self.record.ended else "no_signal" if "signal_lost" in self.faults.active else "waiting"
-
-    def _let_go(self, reason: str) -> None:
-        feed, self.feed = self.feed, None
-        if feed is not None:
-            feed.stop(reason)
-
-    def _wind_up(self, reason: str) -> None:
-        self.interrupt(reason)
-        self._close_faults()
-        self._late.close()
-        self.record.stay.trailing = False
-        if self.recorder is not None:
-            self.recorder.finish()
-        self.timeline.end(self.reached_s)
-
-    def _close_faults(self) -> None:
-        self.record.stay.doubts = self.record.stay.doubts | lasting_doubts(self.faults)
-        self.faults.clear_all(at_s=self.now_s)
-
-    def _reach(self) -> Reach:
-        self.timeline.settle()
-        return Reach(self.timeline.known, self.reached, self.feed is not None)
-
     def _set_aside(self, first: int, samples: Samples, overdue: Overdue) -> tuple[int, Samples]:
         """Keep overdue samples from the detector, and return those that are this stay's."""
-        record, count = self.record, self._late.count(first, len(samples), self.arrival.heard_at)
+        record, count = self.record, self.latecomers.count(first, len(samples), self.arrival.heard_at)
         if count:
             record.blind_until = max(first + count, record.blind_until)
         if not count or overdue.stay is None:
             return first, samples
         self.tally.received += count
-        self.tally.lost += self._late.file(first, samples[:count])
+        self.tally.lost += self.latecomers.file(first, samples[:count])
         self.next_sample = record.first_sample = first + count
         return first + count, samples[count:]
 
@@ -390,28 +285,9 @@ class LiveStream:
     def _note_change(self) -> None:
         self.changed = True
 
-    def _lose(self) -> None:
-        self.arrival.lose()
-        connected = self.feed is not None and self.feed.connected
-        why = self.trouble or ("the sender has no new samples" if connected else "the sender has gone")
-        self.faults.report("signal_lost", f"Signal lost: {why}", at_s=self.now_s)
-        self.faults.clear("falling_behind", at_s=self.now_s)
-        self.interrupt("the signal was lost")
-        self.changed |= self.account.switch("no_signal", ago_s=self.arrival.silent_s)
-
-    def _stand_empty(self) -> None:
-        """The discharged patient has been unplugged. That is no fault, unless it hides a seizure."""
-        self.record.stay.trailing, self.changed = False, True
-        if self.seizures.active or "suspect" in self.faults.active:
-            self._lose()
-        else:
-            self.latest = None
-            self.faults.clear_all(at_s=self.now_s)
-            self.account.switch("waiting", ago_s=self.arrival.silent_s)
-
     def _regain(self, at_s: float, now: float) -> None:
         if self._verdicts.presence.is_newcomer(now):
             self.record.stay.vacant = self.record.stay.trailing = False
-        self._has_had_samples = self.changed = True
+        self.has_had_samples = self.changed = True
         self.faults.clear("signal_lost", at_s=at_s)
         self.judge.quality.excuse_gap(until_s=at_s)

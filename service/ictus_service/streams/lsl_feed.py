@@ -21,6 +21,7 @@ from ictus_service.streams.history import History
 from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.marks import add_senders_mark
+from ictus_service.streams.watching import give_up_detector
 from ictus_signals import lsl
 from ictus_signals.errors import ChannelError, IctusError
 from ictus_signals.lsl import Delivery
@@ -194,7 +195,7 @@ class LslFeed:
 
     def _fail(self) -> None:
         _log.exception("LSL samples could not be judged", extra=fields(stream=self.stream.id))
-        self.stream.fail()
+        give_up_detector(self.stream)
         self.reader.reconnecting.set()
 
     def _open(self, history: History, fitted: Fitted, description: lsl.Description) -> None:

@@ -11,6 +11,7 @@ from ictus_service.models.registry import BUILT_IN, Registry
 from ictus_service.runtime.logs import fields
 from ictus_service.schemas.stays import Admission, Pause, Pausing
 from ictus_service.schemas.trainings import Shadow, Shadowing
+from ictus_service.streams import course
 from ictus_service.streams.context import Context
 from ictus_service.streams.detectors import change_model, fit
 from ictus_service.streams.history import History
@@ -18,6 +19,7 @@ from ictus_service.streams.keeper import Keeper
 from ictus_service.streams.live import LiveStream
 from ictus_service.streams.stay import Stay, new_admission
 from ictus_service.streams.ward import Ward
+from ictus_service.streams.watching import give_up_detector
 from ictus_signals.errors import IctusError
 
 _log = logging.getLogger(__name__)
@@ -145,7 +147,7 @@ class Stays:
         async with self._ward.turn(stream_id):
             stream, now = self._ward.get(stream_id), datetime.now(UTC)
             ends_at = now + timedelta(seconds=pausing.duration_s)
-            stream.pause(Pause(started_at=now, ends_at=ends_at, reason=pausing.reason, by=by))
+            course.begin_pause(stream, Pause(started_at=now, ends_at=ends_at, reason=pausing.reason, by=by))
             _log.warning("bed paused", extra=fields(stream=stream_id, duration_s=pausing.duration_s))
             return stream
 
@@ -153,7 +155,7 @@ class Stays:
         """End a pause, if there is one."""
         async with self._ward.turn(stream_id):
             stream = self._ward.get(stream_id)
-            stream.resume(by=by)
+            course.end_pause(stream, by=by)
             return stream
 
     def _check_threshold(self, threshold: float | None) -> None:
@@ -179,9 +181,9 @@ class Stays:
             raise ConflictError(f"stream {stream.id!r} was started afresh meanwhile; try again")
         stream.note("discharged", by=by)
         self._keeper.save_trends([stream])
-        ended = stream.change_stay(stay, history, fitted)
+        ended = course.change_stay(stream, stay, history, fitted)
         if trouble:
-            stream.fail(trouble)
+            give_up_detector(stream, trouble)
         _log.info("stay ended", extra=fields(stream=stream.id, admission=ended.id))
         return ended
 

@@ -17,7 +17,7 @@ from ictus_service.runtime.tasks import Tasks
 from ictus_service.schemas.alerts import Alert
 from ictus_service.schemas.streams import Attachment, Hello, Signal
 from ictus_service.storage.database import DISK_ERRORS
-from ictus_service.streams import carrying
+from ictus_service.streams import carrying, course
 from ictus_service.streams.context import Context, Feed
 from ictus_service.streams.detectors import fit
 from ictus_service.streams.fitted import Fitted
@@ -143,7 +143,7 @@ class Ward:
 
     def end(self, stream: LiveStream, reason: str) -> None:
         """Finish a run in good order."""
-        stream.end(reason)
+        course.end(stream, reason)
         self._keeper.save([stream])
         _log.info("stream ended", extra=fields(stream=stream.id, reason=reason))
 
@@ -156,7 +156,7 @@ class Ward:
     def drop(self, stream_id: str, reason: str) -> None:
         """Take a stream off this node, and leave its alerts as they are."""
         if (stream := self.streams.pop(stream_id, None)) is not None:
-            stream.suspend(reason)
+            course.suspend(stream, reason)
             stream.release()
             self._keeper.forget(stream)
 
@@ -206,7 +206,7 @@ class Ward:
     async def stop(self) -> None:
         """Let go of every feed, and save where each stream stands."""
         for stream in self.streams.values():
-            stream.suspend("the service is stopping")
+            course.suspend(stream, "the service is stopping")
             stream.interrupt("the service was stopped")
         self._keeper.save(self.streams.values())
         self._keeper.save_trends(self.streams.values())
@@ -251,7 +251,7 @@ class Ward:
         if (old := self.streams.get(stream.id)) is not None:
             # Its technical alerts end with it, and are not the new run's to carry on.
             old.account.close()
-            old.end("a new run has begun")
+            course.end(old, "a new run has begun")
             old.release()
             stream.faults.active.clear()
             stream.record.stay = old.record.stay
@@ -269,9 +269,9 @@ class Ward:
         return stream
 
     def _retire(self, stream: LiveStream, reason: str, *, by: str | None) -> None:
-        stream.end(reason)
+        course.end(stream, reason)
         stream.note("discharged", by=by)
-        stream.close_stay()
+        course.close_stay(stream)
         ledger, stay = self._context.ledger, stream.record.stay
         ledger.put(stay.parting(event.model for event in ledger.events(stay.admission.id)))
         self.drop(stream.id, reason)
