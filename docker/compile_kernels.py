@@ -4,14 +4,11 @@ import tempfile
 from pathlib import Path
 
 import ictus
-from ictus_service.archive import spectra
-from ictus_service.jobs import viewer
+from ictus_service.node.kernels import compile_kernels
 from ictus_signals.simulated_files import write_patient
 
 with tempfile.TemporaryDirectory() as folder:
     write_patient(Path(folder), ictus.SimulatedPatient(n_channels=4), sessions=1)
     recipe = ictus.load_recipe("default").changed(preparation={"notch_hz": 50}, classifier={"n_estimators": 5})
     ictus.train(folder, recipe=recipe).warm_up()
-ictus.load_model("adaptive").warm_up()
-viewer.warm_up()
-spectra.warm_up()
+compile_kernels()

@@ -83,16 +83,13 @@ def model_path(patient_folder, tmp_path_factory):
     One worker trains it, and compiles the service's kernels, while the others wait. Each would do all that again.
     """
     import ictus
-    from ictus_service.archive import spectra
-    from ictus_service.jobs import viewer
+    from ictus_service.node.kernels import compile_kernels
 
     own = tmp_path_factory.mktemp("model") / "patient.ictus"
     common = tmp_path_factory.getbasetemp().parent / own.name if "PYTEST_XDIST_WORKER" in os.environ else own
     with FileLock(common.with_suffix(".lock")):
         if not common.exists():
-            ictus.load_model("adaptive").warm_up()
-            viewer.warm_up()
-            spectra.warm_up()
+            compile_kernels()
             ictus.train(patient_folder, out=common).warm_up()
     return own if common == own else shutil.copy(common, own)
 

@@ -2,12 +2,9 @@
 
 import gc
 
-import ictus.cli
+import ictus.cli  # noqa: F401
 import ictus_service.server  # noqa: F401
-from ictus_service.archive import spectra
-from ictus_service.jobs import viewer
+from ictus_service.node.kernels import compile_kernels
 
-ictus.load_model("adaptive").warm_up()
-viewer.warm_up()
-spectra.warm_up()
+compile_kernels()
 gc.freeze()
