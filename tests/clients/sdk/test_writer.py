@@ -25,8 +25,11 @@ def open_stream(patient, bed):
 
 
 def send(stream, samples, start_s, stop_s):
+    """Through one buffer, as from a driver, so that whatever is sent again must have been copied."""
+    buffer = np.empty((200, samples.shape[1]), np.float32)
     for start in range(400 * start_s, 400 * stop_s, 200):
-        stream.send(samples[start : start + 200])
+        buffer[:] = samples[start : start + 200]
+        stream.send(buffer)
 
 
 def pairs(epochs):
