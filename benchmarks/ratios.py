@@ -24,7 +24,7 @@ import ictus
 from benchmarks.runs import Run, read_runs, row, table
 from benchmarks.service import DENSE, dense_latencies, offer_copies, playback, steady_cost, stolen_s, train
 from ictus.replay.playback import Playback
-from ictus_service.archive.blocks import SUFFIX
+from ictus_service.archive.blocks import SUFFIX, Block, Layout
 from ictus_signals.simulated_files import write_patient
 from ictus_signals.stream import Chunk, StreamInfo
 from tests.support.server import Server
@@ -105,6 +105,23 @@ def ward(bench: Bench):
     yield Figure("Recorded size of 16-bit EEG, against EDF", size / (2 * calm.samples.size), 0.8, 0.5, parts)
 
 
+def sizes(bench: Bench):
+    """Large signal shrinks least, so this takes the seizures of the patient and of all in the folders beside them."""
+    shares = {}
+    for patient in sorted({bench.recordings, *bench.recordings.parent.glob("sub-*")}):
+        stored = plain = 0
+        for run in (run for run in read_runs(patient) if run.seizure):
+            layout = Layout(rate_hz=run.rate_hz, channels=run.labels, units=["uV"] * len(run.labels))
+            seconds = np.array_split(run.samples, max(round(run.duration_s), 1))
+            stored += sum(len(Block.of(layout, 0, second).stored()) for second in seconds)
+            plain += 2 * run.samples.size
+        shares[patient.name] = stored / plain
+    worst = max(shares, key=shares.get)
+    yield Figure(
+        "Recorded size of seizures, against EDF", shares[worst], 0.8, 0.5, f"{worst}, the largest of {len(shares)}"
+    )
+
+
 def decisions(bench: Bench):
     """The release trains a model of its own on the same recordings. Its process and this code's take turns."""
     if not (code := bench.folder / RELEASE).exists():
@@ -168,7 +185,7 @@ def latency(bench: Bench):
 
 
 def main(argv: list[str] | None = None) -> None:
-    parts = {part.__name__: part for part in (ward, decisions, engine, latency)}
+    parts = {part.__name__: part for part in (ward, sizes, decisions, engine, latency)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--patient", type=Path, default=ROOT.parent / "shared" / "data" / "chbmit" / "sub-chb01")

@@ -5,8 +5,9 @@ channel is split into levels on the grid that fits it best, and the last bits by
 floats come back exactly; those on no grid only shrink less. Zstandard then takes each byte plane by itself.
 
 The data are each channel's step and first level as two `float64`, and for each of eight planes a `uint32` length and
-that many bytes. A negative step says that the levels are given as second differences rather than first. Where
-all that would save nothing, the data are the `float32` samples themselves, which their length tells.
+that many bytes. A negative step says that the levels are given as second differences rather than first. Where channels
+share their grids, eight zero bytes come first, and the grids are packed like a plane. Where all that would save
+nothing, the data are the `float32` samples themselves, which their length tells.
 """
 
 import math
@@ -17,18 +18,15 @@ import numpy as np
 import zstandard
 from numpy.typing import NDArray
 
+from ictus_service.archive.grids import Doubles, fit_grid, lies_on
 from ictus_signals.lanes import kernel
 from ictus_signals.stream import Samples
 
-Doubles = NDArray[np.float64]
 Planes = NDArray[np.uint8]
 
 _LENGTH = struct.Struct("<I")
 _N_PLANES = 8
-_N_TRIED = 24
-"""Of a channel's differences, so many are searched for their common step."""
-_LOOSE = 1 / 200
-"""Of the least difference: the rounding that an offset far larger than the signal can leave."""
+_PACKED_GRIDS = bytes(8)
 # Matches in noise cost more than they save, so only long ones are looked for.
 _SETTINGS = zstandard.ZstdCompressionParameters(strategy=zstandard.STRATEGY_FAST, min_match=7, hash_log=8)
 
@@ -46,8 +44,10 @@ def compress(samples: Samples) -> bytes:
     """Return samples × channels as bytes. Other threads run meanwhile."""
     grids, planes = np.empty((samples.shape[1], 2), "<f8"), np.empty((_N_PLANES, samples.size), np.uint8)
     used = _split(np.require(samples.T, np.float32, ["C", "W"]), grids, planes)
-    parts = [_contexts.packer.compress(plane.data) if used >> 8 * n & 255 else b"" for n, plane in enumerate(planes)]
-    data = b"".join([grids.tobytes(), *(_LENGTH.pack(len(part)) + part for part in parts)])
+    plain = grids.tobytes()
+    head = _PACKED_GRIDS + _packed(plain)
+    head = plain if len(plain) <= len(head) and not plain.startswith(_PACKED_GRIDS) else head
+    data = b"".join([head, *(_packed(plane.data if used >> 8 * n & 255 else b"") for n, plane in enumerate(planes))])
     return data if len(data) < 4 * samples.size else np.asarray(samples, "<f4").tobytes()
 
 
@@ -55,12 +55,13 @@ def decompress(data: bytes, *, length: int, n_channels: int) -> Samples:
     """Undo `compress`."""
     if len(data) == 4 * length * n_channels:
         return np.frombuffer(data, "<f4").reshape(length, n_channels).copy()
-    grids = np.frombuffer(data, "<f8", 2 * n_channels).reshape(n_channels, 2).copy()
-    planes, at = np.zeros((_N_PLANES, length * n_channels), np.uint8), grids.nbytes
+    head, at = _unpacked(data, len(_PACKED_GRIDS)) if data.startswith(_PACKED_GRIDS) else (data, 16 * n_channels)
+    grids = np.frombuffer(head, "<f8", 2 * n_channels).reshape(n_channels, 2).copy()
+    planes = np.zeros((_N_PLANES, length * n_channels), np.uint8)
     for plane in planes:
-        start, at = at + _LENGTH.size, at + _LENGTH.size + _LENGTH.unpack_from(data, at)[0]
-        if at > start:
-            plane[:] = np.frombuffer(_contexts.unpacker.decompress(data[start:at]), np.uint8)
+        part, at = _unpacked(data, at)
+        if part:
+            plane[:] = np.frombuffer(part, np.uint8)
     rows = np.empty((n_channels, length), np.float32)
     _join(grids, planes, rows)
     return rows.T
@@ -71,14 +72,29 @@ def warm_up() -> None:
     decompress(compress(np.zeros((64, 2), np.float32)), length=64, n_channels=2)
 
 
+def _packed(part: bytes | memoryview) -> bytes:
+    frame = _contexts.packer.compress(part) if part else b""
+    return _LENGTH.pack(len(frame)) + frame
+
+
+def _unpacked(data: bytes, at: int) -> tuple[bytes, int]:
+    """Return what was packed at a position, and the position after it."""
+    start, stop = at + _LENGTH.size, at + _LENGTH.size + _LENGTH.unpack_from(data, at)[0]
+    return _contexts.unpacker.decompress(data[start:stop]) if stop > start else b"", stop
+
+
 @kernel
 def _split(rows: Samples, grids: Doubles, planes: Planes) -> int:
     """Fill in the grids and the planes, and return a word whose zero bytes are the empty planes."""
     n = rows.shape[1]
     values, levels, fitted = np.empty(n), np.zeros(n + 2, np.int32), np.empty(n, np.float32)
     words, used = np.empty((2, n), np.uint32), np.zeros(2, np.uint32)
+    known = (0.0, 0.0)
     for channel in range(len(rows)):
-        step, first = _fit(rows[channel], values, levels[2:])
+        step, first = known
+        if not (step and lies_on(rows[channel], step, first, levels[2:])):
+            step, first, is_found = fit_grid(rows[channel], values, levels[2:])
+            known = (abs(step), first) if is_found else known
         slopes = bends = 0
         for t in range(n):
             slopes += abs(levels[t + 2] - levels[t + 1])
@@ -132,70 +148,3 @@ def _folded(number: int) -> np.uint32:
     """Number 0, -1, 1, -2 and so on from 0 up, in 32 bits."""
     short = np.int32(number)
     return np.uint32((short << 1) ^ (short >> 31))
-
-
-@kernel
-def _fit(row: Samples, values: Doubles, levels: NDArray[np.int32]) -> tuple[float, float]:
-    """Write each sample's level, and return the step and the value of level 0. What is not finite repeats a level."""
-    last, largest, least = 0.0, 1e-30, math.inf
-    for t in range(len(row)):
-        value = float(row[t]) if abs(row[t]) < math.inf else last
-        largest = max(largest, abs(value))
-        least = min(least, abs(value - last) if t and value != last else math.inf)
-        values[t] = last = value
-    if least == math.inf:
-        levels[:] = 0
-        return 1.0, last
-    rounding = largest * 2.0**-22
-    step, reach = _common_step(values, least, rounding)
-    if not reach:
-        step, reach = _common_step(values, least, max(rounding, _LOOSE * least))
-    # The search may end anywhere on floats that lie on no grid. Levels must still fit their 32 bits.
-    step = step if reach and step > rounding else 4 * rounding
-    per_step, origin = 1 / step, values[0]
-    sum_k = sum_kk = sum_x = sum_kx = 0.0
-    for t in range(len(row)):
-        x = values[t] - origin
-        k = np.rint(x * per_step)
-        if abs(k) > 2 * reach > 0:  # each longer distance gives the step more exactly
-            per_step, reach = k / x, abs(k)
-        levels[t] = k
-        sum_k, sum_kk, sum_x, sum_kx = sum_k + k, sum_kk + k * k, sum_x + x, sum_kx + k * x
-    n = len(row)
-    if sum_kk == 0:
-        return step, origin
-    step = (n * sum_kx - sum_k * sum_x) / (n * sum_kk - sum_k * sum_k)
-    offset = (sum_x - step * sum_k) / n
-    # Most grids pass through zero, or half a step from it. Knowing that makes the small values exact too.
-    place = np.rint(2 * (origin + offset) / step) / 2
-    if abs(origin + offset - place * step) < rounding / 12:
-        step = (sum_kx + origin * sum_k + place * (sum_x + n * origin)) / (sum_kk + place * (2 * sum_k + n * place))
-        return step, place * step
-    return step, origin + offset
-
-
-@kernel
-def _common_step(values: Doubles, least: float, rounding: float) -> tuple[float, float]:
-    """Return what divides the differences, each of which is off by `rounding`, and how many steps it is sure for.
-
-    That number is 0 if no step stands clear of the rounding.
-    """
-    step, doubt, n_tried, n_fitting = least, rounding, 0, 0
-    for t in range(1, len(values)):
-        if values[t] != values[t - 1] and n_tried < _N_TRIED:
-            divisor, doubt, fits = _divisor(step, doubt, abs(values[t] - values[t - 1]), rounding)
-            step, n_tried, n_fitting = divisor, n_tried + 1, n_fitting * (divisor > 0.75 * step) + fits
-    return step, max(rounding / doubt, 1.0) if 3 * n_fitting >= n_tried else 0.0
-
-
-@kernel
-def _divisor(step: float, doubt: float, size: float, error: float) -> tuple[float, float, bool]:
-    """Euclid's algorithm on two inexact numbers. Returns the divisor, its error, and False if that grew too large."""
-    while True:
-        count = np.rint(size / step)
-        rest, slack = abs(size - count * step), error + count * doubt
-        if slack >= step / 4:
-            return step, doubt, False
-        if rest <= slack:
-            return (size / count, error / count, True) if count * doubt > error else (step, doubt, True)
-        size, error, step, doubt = step, doubt, rest, slack
