@@ -33,6 +33,7 @@ ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "a58f272"
 _PACKAGES = ("clients", "service", "training", "models", "signals")
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+sse4.2,+popcnt"}
+_SIMULATED = "simulated"
 _BEDS, _ROUNDS, _ROUND_S = 100, 15, 9
 """On a shared host, the same work costs up to a third more in one round than in the next."""
 
@@ -55,9 +56,9 @@ class Bench:
     def __init__(self, folder: Path, recordings: Path) -> None:
         self.folder, self.recordings = folder, recordings
         if not recordings.is_dir():
-            self.recordings = folder / "simulated"
+            self.recordings = folder / _SIMULATED
             write_patient(self.recordings, ictus.SimulatedPatient(0, 23, 256.0), sessions=7)
-        runs = read_runs(self.recordings)
+        runs = _amplified(self.recordings)
         calm = [run.samples[: run.onset if run.seizure else None] for run in runs]
         self.calm = runs[0]._replace(samples=np.vstack(calm), seizure=None)
         self.model = self.trained("present", {})
@@ -67,6 +68,14 @@ class Bench:
             command = [sys.executable, "-m", "ictus", "train", self.recordings, "--out", path]
             subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
         return path
+
+
+def _amplified(patient: Path) -> list[Run]:
+    """The simulator scales each channel of a file to fill 16 bits. An amplifier has a fixed step, here 0.1 µV."""
+    runs = read_runs(patient)
+    if patient.name != _SIMULATED:
+        return runs
+    return [run._replace(samples=np.float32(np.round(10 * np.float64(run.samples)) / 10)) for run in runs]
 
 
 def ward(bench: Bench):
@@ -110,7 +119,7 @@ def sizes(bench: Bench):
     shares = {}
     for patient in sorted({bench.recordings, *bench.recordings.parent.glob("sub-*")}):
         stored = plain = 0
-        for run in (run for run in read_runs(patient) if run.seizure):
+        for run in (run for run in _amplified(patient) if run.seizure):
             layout = Layout(rate_hz=run.rate_hz, channels=run.labels, units=["uV"] * len(run.labels))
             seconds = np.array_split(run.samples, max(round(run.duration_s), 1))
             stored += sum(len(Block.of(layout, 0, second).stored()) for second in seconds)

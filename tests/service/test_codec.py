@@ -53,9 +53,10 @@ def test_coarse_channel_does_not_take_its_neighbours_fine_grid():
     assert size_against_edf(COUNTS * np.tile([0.25, 16], 4)) < 1.02 * size_against_edf(COUNTS)
 
 
-def test_grid_is_found_in_signal_that_fills_its_16_bits():
+@pytest.mark.parametrize("gains", [0.1, np.linspace(0.1, 0.2, 8)], ids=["one gain", "a gain each"])
+def test_grid_is_found_in_signal_that_fills_its_16_bits(gains):
     counts = np.round(33 * COUNTS + np.random.default_rng(0).normal(0, 10, COUNTS.shape))
-    assert size_against_edf(counts * 0.1) < 0.9
+    assert size_against_edf(counts * gains) < 0.9
 
 
 def test_offsets_of_a_dc_amplifier_cost_little():

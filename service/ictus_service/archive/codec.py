@@ -89,11 +89,11 @@ def _split(rows: Samples, grids: Doubles, planes: Planes) -> int:
     n = rows.shape[1]
     values, levels, fitted = np.empty(n), np.zeros(n + 2, np.int32), np.empty(n, np.float32)
     words, used = np.empty((2, n), np.uint32), np.zeros(2, np.uint32)
-    known = (0.0, 0.0)
+    known, is_found = (0.0, 0.0), True
     for channel in range(len(rows)):
         step, first = known
         if not (step and lies_on(rows[channel], step, first, levels[2:])):
-            step, first, is_found = fit_grid(rows[channel], values, levels[2:])
+            step, first, is_found = fit_grid(rows[channel], values, levels[2:], is_found)
             known = (abs(step), first) if is_found else known
         slopes = bends = 0
         for t in range(n):

@@ -34,23 +34,26 @@ def lies_on(row: Samples, step: float, first: float, levels: NDArray[np.int32]) 
 
 
 @kernel
-def fit_grid(row: Samples, values: Doubles, levels: NDArray[np.int32]) -> tuple[float, float, bool]:
+def fit_grid(row: Samples, values: Doubles, levels: NDArray[np.int32], is_likely: bool) -> tuple[float, float, bool]:
     """Write each sample's level. Return the step, the value of level 0, and whether the samples lie on that grid.
 
-    What is not finite repeats a level.
+    What is not finite repeats a level. If a grid `is_likely`, the search for it may take three times as long.
     """
-    last, largest, least, path = 0.0, 1e-30, math.inf, 0.0
+    last, largest = 0.0, 1e-30
     for t in range(len(row)):
         value = float(row[t]) if abs(row[t]) < math.inf else last
         largest = max(largest, abs(value))
-        least = min(least, abs(value - last) if t and value != last else math.inf)
-        path += abs(value - last) if t else 0.0
         values[t] = last = value
+    least, small = _differences(values)
     if least == math.inf:
         levels[:] = 0
         return 1.0, last, False
-    rounding, small = largest * 2.0**-22, path / len(row) / 8
+    rounding = largest * 2.0**-22
     step, reach = _common_step(values, least, small, rounding)
+    if not reach and is_likely:  # samples that are neighbours in size lie closer than neighbours in time
+        ordered = np.sort(values)
+        least_gap, small_gap = _differences(ordered)
+        step, reach = _common_step(ordered, least_gap, small_gap, rounding)
     if not reach:
         step, reach = _common_step(values, least, small, max(rounding, _LOOSE * least))
     # The search may end anywhere on floats that lie on no grid. Levels must still fit their 32 bits.
@@ -89,6 +92,16 @@ def _exact_step(row: Samples, levels: NDArray[np.int32], place: float, estimate:
             slack = np.float64(np.spacing(size)) / 2
             low, high = max(low, (size - slack) / count), min(high, (size + slack) / count)
     return (low + high) / 2 if 0 < low <= high < math.inf else estimate
+
+
+@kernel
+def _differences(values: Doubles) -> tuple[float, float]:
+    """Return the least difference of neighbours that are not equal, and an eighth of the mean one."""
+    least, total = math.inf, 0.0
+    for t in range(1, len(values)):
+        size = abs(values[t] - values[t - 1])
+        least, total = min(least, size if size else math.inf), total + size
+    return least, total / len(values) / 8
 
 
 @kernel
