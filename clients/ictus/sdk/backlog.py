@@ -3,9 +3,14 @@
 from collections import deque
 from typing import NamedTuple
 
-from ictus_signals.stream import Chunk
+import numpy as np
+
+from ictus_signals.stream import Chunk, Samples
 
 _SLACK_S = 10.0
+_SLAB_S = 5.0
+"""Frames are copied into slabs of so much signal. The first touch of a dense frame's own pages would add a tenth to
+its result's latency, whereas NumPy asks for huge pages for a large slab."""
 
 
 class Kept(NamedTuple):
@@ -32,6 +37,8 @@ class Backlog:
         self._keep_s = keep_s
         self._keep = round(keep_s * rate_hz)
         self._most = round((keep_s + _SLACK_S) * rate_hz)
+        self._slab_rows = round(_SLAB_S * rate_hz)
+        self._room: Samples = np.empty((0, 0), np.float32)
         self._held = 0
         self._sent: deque[Kept] = deque()
         self._unsent: deque[Kept] = deque()
@@ -47,10 +54,16 @@ class Backlog:
         return bool(self._unsent)
 
     def append(self, frame: Kept) -> None:
-        """Queue a frame that comes after all others."""
-        self._unsent.append(frame)
-        self._held += len(frame.chunk.samples)
-        self.stop_sample = frame.chunk.stop_sample
+        """Queue a copy of a frame that comes after all others."""
+        (first, samples), sent_at, since_s = frame
+        count = len(samples)
+        if len(self._room) < count:
+            self._room = np.empty((count * max(self._slab_rows // count, 1), samples.shape[1]), np.float32)
+        copy, self._room = self._room[:count], self._room[count:]
+        copy[:] = samples
+        self._unsent.append(Kept(Chunk(first, copy), sent_at, since_s))
+        self._held += count
+        self.stop_sample = first + count
 
     def take(self) -> Kept | None:
         """Return the next frame to transmit, if there is one."""

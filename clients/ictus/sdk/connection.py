@@ -1,6 +1,7 @@
 """A websocket to which the thread that has the samples can write them itself.
 
 Waking the event loop's thread, and the library's three copies of a frame, would take a sixth of a result's latency.
+Results are likewise handed over without waking a task.
 """
 
 import contextlib
@@ -30,6 +31,8 @@ class SharedConnection(ClientConnection):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        self.take: Callable[[bytes], bool] | None = None
+        """Is offered each text as it arrives. What it declines comes to `recv`, a turn of the loop later."""
         self._writing = threading.RLock()  # a TLS transport calls back while it is being closed
         self._socket: socket.socket | None = None
         self._is_clear = False
@@ -74,6 +77,14 @@ class SharedConnection(ClientConnection):
             self._rest = b""
             super().send_data()
             self._is_clear = self.protocol.state is State.OPEN and not self.transport.get_write_buffer_size()
+
+    def process_event(self, event: Any) -> None:
+        if self.take is not None and event.opcode is frames.Opcode.TEXT:
+            if not event.fin:
+                self.take = None  # later texts would overtake this one
+            elif self.take(event.data):
+                return
+        super().process_event(event)
 
     def connection_lost(self, exc: Exception | None) -> None:
         with self._writing:

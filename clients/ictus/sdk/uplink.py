@@ -72,6 +72,7 @@ class Uplink:
         self._heard_s = 0.0
         self._last_end_s = -math.inf
         self._detail = ""
+        self._fault: Exception | None = None
         self._idle: SharedConnection | None = None
         """The connection, while nothing waits to be sent on it."""
         self._unsynced_bytes = 0
@@ -86,7 +87,7 @@ class Uplink:
         """Send samples at once if nothing is ahead of them, and keep a copy. Hold `changed` to call it."""
         sent_at, idle = time.time(), None if self.backlog.has_unsent else self._idle
         is_sent = idle is not None and idle.offer(chunk, sent_at=sent_at)
-        self.backlog.append(Kept(Chunk(chunk.first_sample, chunk.samples.copy()), sent_at, time.monotonic()))
+        self.backlog.append(Kept(chunk, sent_at, time.monotonic()))
         if is_sent:
             self.backlog.take()
             self._unsynced_bytes += chunk.samples.nbytes
@@ -188,11 +189,29 @@ class Uplink:
                 raise RefusedError(self._detail)
         return message
 
-    async def _listen(self, socket: ClientConnection) -> Document:
+    def _take_epoch(self, text: bytes) -> bool:
+        """An error is left for `_listen`, since here the event loop would only log it."""
+        try:
+            if self._fault is None and (message := orjson.loads(text))["type"] == "epoch":
+                self._heard_s = time.monotonic()
+                self._tell(message)
+                return True
+        except Exception as error:
+            self._fault = error
+        return False
+
+    def _tell(self, epoch: Document) -> None:
+        if self._on_epoch and epoch["end_s"] > self._last_end_s:
+            self._last_end_s = epoch["end_s"]
+            self._on_epoch(epoch)
+
+    async def _listen(self, socket: SharedConnection) -> Document:
+        socket.take, self._fault = self._take_epoch, None
         while (message := await self._receive(socket))["type"] != "ended":
-            if message["type"] == "epoch" and self._on_epoch and message["end_s"] > self._last_end_s:
-                self._last_end_s = message["end_s"]
-                self._on_epoch(message)
+            if self._fault is not None:
+                raise self._fault
+            if message["type"] == "epoch":
+                self._tell(message)
             elif message["type"] == "ack":
                 with self.changed:
                     self.backlog.confirmed = message["next_sample"]

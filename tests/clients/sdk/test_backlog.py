@@ -47,3 +47,14 @@ def test_rewinding_resends_from_the_sample_asked_for_or_from_the_oldest_kept(con
     backlog.rewind(asked)
     assert drain(backlog) == list(range(max(asked, confirmed - 1200) // 10, 300))
     assert backlog.dropped == 0
+
+
+@given(st.lists(st.integers(1, 80), max_size=20))
+def test_frames_of_any_length_are_kept_whatever_becomes_of_the_callers_arrays(lengths):
+    backlog, appended = Backlog(rate_hz=10, keep_s=120), []
+    for length in lengths:
+        samples = np.random.default_rng(backlog.stop_sample).random((3, length), np.float32).T
+        appended.append((backlog.stop_sample, samples.tolist()))
+        backlog.append(Kept(Chunk(backlog.stop_sample, samples), 0, 0))
+        samples.fill(np.nan)
+    assert [(frame.chunk.first_sample, frame.chunk.samples.tolist()) for frame in iter(backlog.take, None)] == appended

@@ -107,6 +107,18 @@ def test_interrupt_in_mid_frame_ends_the_connection(converse, monkeypatch):
     assert converse(client) == []
 
 
+def test_texts_are_taken_as_they_arrive_but_never_overtake_one_in_fragments(converse):
+    async def client(opened, peer):
+        taken = []
+        opened.take = lambda text: text != b"declined" and not taken.append(text)
+        for message in ("one", "declined", b"binary", "two", ["frag", "ments"], "three"):
+            await peer.send(message)
+        assert [await opened.recv() for _ in range(4)] == ["declined", b"binary", "fragments", "three"]
+        assert taken == [b"one", b"two"]
+
+    converse(client)
+
+
 def test_frames_and_blankings_keep_their_order_whichever_thread_sends_them(monkeypatch):
     heard, given, taken, offer = [], [], [], SharedConnection.offer
     monkeypatch.setattr(SharedConnection, "offer", lambda *a, **k: taken.append(offer(*a, **k)) or taken[-1])

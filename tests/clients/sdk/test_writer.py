@@ -58,6 +58,20 @@ def test_gap_is_declared_and_a_repeat_is_dropped(service, open_stream, seizure_s
     assert (counts["received"], counts["lost"], counts["repeated"]) == (1600, 800, 0)
 
 
+def test_error_in_the_callback_ends_the_stream_and_reaches_the_sender(service, open_stream, seizure_signal):
+    epochs = []
+
+    def fail(epoch):
+        epochs.append(epoch)
+        raise ZeroDivisionError
+
+    stream = open_stream(service.url, on_epoch=fail)
+    stream.send(seizure_signal[:4000])
+    with pytest.raises(ZeroDivisionError):
+        stream.flush()
+    assert len(epochs) == 1
+
+
 def test_long_gap_and_a_thin_fast_signal_do_not_block_the_sender(service, open_stream, bed):
     noise = np.random.default_rng(0).normal(0, 30, 1000)
     with open_stream(service.url, model="adaptive", rate_hz=200, channels=["C3"], keep_s=20) as stream:
