@@ -2,11 +2,12 @@
 
 Each round of the event loop first reads every socket, then judges every frame, and then writes every answer. So the
 busier the service is, the more often the detector finds its code and its model still in the processor's cache. A
-socket that has a round to itself is answered at once.
+socket that has a round to itself is answered at once, and does not wait for the others to be read in its next one.
 """
 
 import asyncio
 import logging
+from collections.abc import Callable
 from typing import Any
 
 from uvicorn import Config
@@ -29,7 +30,7 @@ _BORROWED = {
     "loop": asyncio.AbstractEventLoop,
     "transport": object,
 }
-_rounds: dict[asyncio.AbstractEventLoop, list["ShortcutProtocol"]] = {}
+_rounds: dict[asyncio.AbstractEventLoop, dict["ShortcutProtocol", None]] = {}
 _log = logging.getLogger(__name__)
 
 
@@ -51,12 +52,13 @@ class ShortcutProtocol(WebSocketsSansIOProtocol):
             super().data_received(data)
             self._offer(data)
             return
-        if self.loop not in _rounds:
-            _rounds[self.loop] = []
-            self.loop.call_soon(self._finish_round, self.loop)
-        if not self._arrived:
-            _rounds[self.loop].append(self)
         self._arrived.append(data)
+        if self.loop not in _rounds:
+            if self._is_alone:
+                self._attempt(ShortcutProtocol._digest)
+            _rounds[self.loop] = {}
+            self.loop.call_soon(self._finish_round, self.loop)
+        _rounds[self.loop][self] = None
 
     def eof_received(self) -> None:
         self._digest()
@@ -79,11 +81,14 @@ class ShortcutProtocol(WebSocketsSansIOProtocol):
             socket._is_alone = len(sockets) == 1
         for step in (ShortcutProtocol._digest, ShortcutProtocol._answer):
             for socket in sockets:
-                try:
-                    step(socket)
-                except Exception:
-                    _log.exception("websocket failed")
-                    socket.transport.abort()
+                socket._attempt(step)
+
+    def _attempt(self, step: Callable[["ShortcutProtocol"], None]) -> None:
+        try:
+            step(self)
+        except Exception:
+            _log.exception("websocket failed")
+            self.transport.abort()
 
     def _digest(self) -> None:
         if self._shortcut is None or not self._arrived:
