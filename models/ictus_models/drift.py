@@ -12,7 +12,7 @@ from ictus_models.features.base import EpochShape
 from ictus_models.manifest import Wiring
 from ictus_models.ranks import median, ranked
 from ictus_models.results import Drift
-from ictus_signals.lanes import kernel
+from ictus_signals.lanes import WIDTH, kernel, lane_array, load, store
 from ictus_signals.quality import USABLE, QualityCheck
 from ictus_signals.stream import Samples
 
@@ -66,14 +66,18 @@ class DriftWatch:
         self._excess = np.zeros(len(self._trained))
         self._n_epochs = 0
         self._far_s = 0.0
-        self._gain = np.float32(1)
+        self._gain = 1.0
+        self._scaled = lane_array(shape.n_samples * self._follow_gain, len(channels))
 
     def push(self, epoch: Samples, quality: QualityCheck, *, alarm: bool) -> Samples:
-        """Take an epoch that is to be judged, and return it at the gain of training."""
+        """Take an epoch that is to be judged, and return it at the gain of training, in a buffer that may be reused."""
         if self._n_epochs % self._every == 0:
             self._look(epoch, quality, _SLOWER_IN_ALARM if alarm else 1.0)
         self._n_epochs += 1
-        return epoch if self._gain == 1 else epoch * self._gain
+        if not self._follow_gain:
+            return epoch
+        _scale(epoch, self._gain, self._scaled)
+        return self._scaled
 
     def _look(self, epoch: Samples, quality: QualityCheck, pace: float) -> None:
         n_seen = self._n_epochs // self._every
@@ -86,7 +90,7 @@ class DriftWatch:
         )
         offset = _follow(levels, self._trained, quality.codes, slow, fast, self._background, self._recent)
         if self._follow_gain:
-            self._gain = np.float32(10 ** (-offset / 2))
+            self._gain = 10 ** (-offset / 2)
         low_margin = _LEVEL_MARGIN if self._follow_gain else _UNCORRECTED_LOW_MARGIN
         kind = _distance(self._recent, self._ranges, low_margin, self._excess)
         self._far_s = min(max(self._far_s + self._step_s * (pace if kind else -3), 0), _FAR_FOR_S)
@@ -124,6 +128,14 @@ def _spectrum_drift(excess: Floats, edges_hz: Sequence[int]) -> Drift:
 
 
 _NEAR, _LEVEL, _SPECTRUM = range(3)
+
+
+@kernel
+def _scale(epoch: Samples, gain: float, out: Samples) -> None:
+    """NumPy's product takes three times as long when the caches are cold."""
+    for t in range(len(out)):
+        for lane in range(0, out.shape[1], WIDTH):
+            store(out, t, lane, load(epoch, t, lane) * gain)
 
 
 @kernel
