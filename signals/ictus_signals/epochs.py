@@ -49,7 +49,8 @@ class _Window:
 class Epocher:
     """Picks, scales, resamples and prepares channels, and yields an epoch at every multiple of the hop.
 
-    The grid is anchored at sample 0, and all work happens at its points, so chunk sizes cannot matter.
+    The grid is anchored at sample 0, and no sample's value depends on which others come with it. So chunk sizes cannot
+    matter.
     """
 
     def __init__(
@@ -114,6 +115,9 @@ class Epocher:
                     yield Epoch(self.next_sample, epoch, epoch if window is None else window.latest(window.length))
                 elif self._after_gap:
                     yield Epoch(self.next_sample, None, None)
+        # The next chunk is likely to end an epoch, whose result then need not wait for these.
+        if self._resampler and self._next_end - self.next_sample <= len(samples) < self._n_pending:
+            self._prepare_pending()
 
     def _restart(self, first_sample: int) -> None:
         self.next_sample = self._segment_start = first_sample

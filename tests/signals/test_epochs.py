@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ictus_signals.epochs import Epocher
+from ictus_signals.preparation import Preparer, filter_sections
 
 
 def epocher(rate_hz=100.0, target_hz=100.0, hop_s=0.5):
@@ -54,3 +55,22 @@ def test_no_epoch_spans_a_gap_and_none_comes_twice(moves):
             assert held in (None, list(range(end - 100, end)))
             ends.append(end)
     assert ends == sorted(set(ends))
+
+
+@given(st.sampled_from([250.0, 1024.0, 5000.0]), st.integers(7, 400), st.integers(0, 3000), st.integers(0, 500))
+def test_length_of_frames_changes_no_bit_of_resampled_and_filtered_epochs(rate_hz, length, gap_at, gap):
+    samples = np.random.default_rng(0).normal(500, 50, (int(3 * rate_hz) + 3500, 2)).astype(np.float32)
+    sections = filter_sections(200, highpass_hz=1, notch_hz=50)
+
+    def epochs(length):
+        preparer = Preparer(np.array([[0, 1]]), n_averaged=0, sections=sections)
+        rates = {"rate_hz": rate_hz, "target_hz": 200, "length_s": 1, "hop_s": 0.25}
+        cutter = Epocher(**rates, picks=[0, 1], scales=[1, 1], preparer=preparer, n_prepared=1)
+        return [
+            (end, None if prepared is None else prepared.tobytes())
+            for start, stop in ((0, gap_at), (gap_at + gap, len(samples)))
+            for first in range(start, stop, length)
+            for end, _, prepared in cutter.push(samples[first : min(first + length, stop)], first)
+        ]
+
+    assert epochs(length) == epochs(len(samples))
