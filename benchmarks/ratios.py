@@ -25,6 +25,7 @@ from benchmarks.runs import Run, read_runs, row, table
 from benchmarks.service import DENSE, dense_latencies, offer_copies, playback, steady_cost, stolen_s, train
 from ictus.replay.playback import Playback
 from ictus_service.archive.blocks import SUFFIX, Block, Layout
+from ictus_service.node.kernels import compile_kernels
 from ictus_signals.simulated_files import write_patient
 from ictus_signals.stream import Chunk, StreamInfo
 from tests.support.server import Server
@@ -82,14 +83,9 @@ def ward(bench: Bench):
     """Three services take turns at the same beds, in a rotating order."""
     calm, kinds = bench.calm, {"shared": (1, []), "own": (_BEDS, []), "unrecorded": (_BEDS, ["--no-recording"])}
     shares, length = {kind: [] for kind in kinds}, round(_ROUND_S * calm.rate_hz)
-    info = StreamInfo(calm.rate_hz, tuple(calm.labels))
-    # A service that compiles the kernels keeps the compiler's memory, so none of the three may be the first.
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        Server(scratch, "--model", bench.model) as first,
-        first.ingest("first", info, model=bench.model.stem, replay=True) as sender,
-    ):
-        sender.send(calm.samples[:length], size=round(calm.rate_hz / 10)).end()
+    # A service that had to compile the kernels would keep the compiler's memory.
+    compile_kernels()
+    ictus.load_model(bench.model).warm_up()
     with tempfile.TemporaryDirectory() as scratch, contextlib.ExitStack() as stack:
         servers, models, memory_mb = {}, {}, {}
         for kind, (count, flags) in kinds.items():
@@ -97,14 +93,14 @@ def ward(bench: Bench):
             servers[kind] = stack.enter_context(Server(Path(scratch, kind), *flags))
         for number in range(_ROUNDS):
             chunks = [Chunk(0, calm.samples[number * length :][:length])]
-            signal = Playback(info, chunks.copy, "bed", "", frame_s=0.1)
+            signal = Playback(StreamInfo(calm.rate_hz, tuple(calm.labels)), chunks.copy, "bed", "", frame_s=0.1)
             for kind in np.roll(list(kinds), number):
                 with ictus.Client(servers[kind].url) as client:
                     load = {"models": models[kind], "copies": _BEDS}
                     report, share, memory_mb[kind] = steady_cost(servers[kind], client, signal, **load)
                 assert not report["lost_samples"], report
                 shares[kind].append(share)
-        with servers["own"].ingest("whole", info, model="adaptive", replay=True) as sender:
+        with servers["own"].ingest("whole", signal.info, model="adaptive", replay=True) as sender:
             sender.send(calm.samples, size=round(calm.rate_hz / 10)).sync()
             stay = servers["own"].stream("whole")["admission"]
             sender.end()
